@@ -9,9 +9,10 @@ import tempfile
 import numba
 
 import sae_lit as sl
-from sae_lit import biclique, fitting, matrices, rank_one, voting
+from sae_lit import biclique, matrices, rank_one
 from sae_lit.experiments.designs import timed
 from sae_lit.experiments.synthetic import plant
+from sae_lit.search import fitting, voting
 
 _FIRST_RESULT = """
 import numpy as np, sae_lit as sl

@@ -6,13 +6,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .checks import LabelledMatrix
-from .decomposition import decompose
-from .finding import find
-from .frontier import sweep
+from .search.decomposition import decompose
+from .search.finding import find
+from .search.frontier import sweep
 from .guarantees import guarantee
 from .paper_method import sample_and_expand, sample_and_expand_many
-from .patterns import find_many
-from .planning import plan_effort
+from .search.patterns import find_many
+from .search.planning import plan_effort
 from .problem import largest_row_subset
 from .results import Decomposition, Submatrix, to_frame
 from .storage import load, save

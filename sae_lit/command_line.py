@@ -17,9 +17,9 @@ from typing import Any, NoReturn
 
 from . import __version__
 from .checks import LabelledMatrix, check_seed
-from .finding import find
-from .patterns import find_many
 from .results import NORMS, Submatrix, names, summary
+from .search.finding import find
+from .search.patterns import find_many
 
 # %% ../nbs/interface/command_line.ipynb #dcadf3f8
 class _Parser(argparse.ArgumentParser):

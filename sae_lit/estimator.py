@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .checks import LabelledMatrix, open_matrix
 from .compiling import Array
-from .patterns import find_many
+from .search.patterns import find_many
 
 # %% ../nbs/interface/estimator.ipynb #f63a3858
 class SampleAndExpand(BiclusterMixin, BaseEstimator):

@@ -15,8 +15,8 @@ from sae_lit.experiments.metrics import f1_score
 from sae_lit.experiments.synthetic import DISTRIBUTIONS, noise_matrix, plant, plant_patterns
 from sae_lit.matrices import Dense
 from sae_lit.results import NORMS, error_norm
-from sae_lit.significance import STANDS_OUT
-from sae_lit.voting import _BINS, _SHIFTS, Batch, _booth, _cast, _crossings, _tally, vote
+from sae_lit.search.score import STANDS_OUT
+from sae_lit.search.voting import _BINS, _SHIFTS, Batch, _booth, _cast, _crossings, _tally, vote
 
 NOISY = plant((90, 70), (20, 15), relative_noise=0.03, random_state=0)
 

@@ -17,13 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compiling import Array
-from ..decomposition import decompose
 from .baselines import Method, coclustering, cvx, rpsp, sparse_pca, svp
 from .metrics import f1_score, reconstruction_error
 from .synthetic import DISTRIBUTIONS, Planted, noise_matrix, plant, plant_patterns
-from ..finding import find
 from ..paper_method import sample_and_expand, sample_and_expand_many
 from ..results import Submatrix, blocks_of
+from ..search.decomposition import decompose
+from ..search.finding import find
 
 # %% ../../nbs/experiments/designs.ipynb #869b7beb
 class Trial(NamedTuple):

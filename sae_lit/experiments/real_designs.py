@@ -18,11 +18,11 @@ from .datasets import CHECKED, load_dataset
 from .designs import Trial, timed
 from .metrics import low_rankness_gain, size_percent, top_five
 from .synthetic import noise_matrix
-from ..finding import find
-from ..frontier import sweep
 from ..paper_method import sample_and_expand
 from ..rank_one import svd_factors
 from ..results import Submatrix, low_rankness
+from ..search.finding import find
+from ..search.frontier import sweep
 
 # %% ../../nbs/experiments/real_designs.ipynb #e7dfa903
 @cache
