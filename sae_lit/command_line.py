@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['tolerance', 'main']
 
-# %% ../nbs/interface/command_line.ipynb #792986d1
+# %% ../nbs/interface/command_line.ipynb #36e09ce3
 import argparse
 import json
 import os
@@ -18,10 +18,11 @@ from typing import Any, NoReturn
 from . import __version__
 from .checks import LabelledMatrix, check_seed
 from .results import NORMS, Submatrix, names, summary
+from .search.background import BACKGROUNDS
 from .search.finding import find
 from .search.patterns import find_many
 
-# %% ../nbs/interface/command_line.ipynb #dcadf3f8
+# %% ../nbs/interface/command_line.ipynb #4a2fc19c
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
@@ -48,6 +49,19 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="DIR", help="write the result, CSV tables and an HTML report")
     add("--norm", choices=NORMS, default="max")
     add("--affine", action="store_true", help="allow an offset for each row or each column")
+    add(
+        "--background",
+        choices=("auto", *BACKGROUNDS),
+        default="auto",
+        help="which lines have their own level and spread",
+    )
+    add(
+        "--outliers",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="of each line of a block, that may be set aside",
+    )
     add("--min-shape", type=int, nargs=2, metavar=("ROWS", "COLS"))
     add("--min-observed", type=float, default=0.5, help="the share of each line that must be observed")
     add("--unstored", choices=("zero", "missing"), help="what a sparse file's gaps are")
@@ -72,9 +86,12 @@ def _parser() -> argparse.ArgumentParser:
 _READING = (
     "name format header row_labels delimiter decimal encoding skip_lines bad_cells repeats max_cells".split()
 )
-_SEARCHING = "n_patterns rank tol norm affine min_shape min_observed unstored effort n_jobs time_limit".split()
+_SEARCHING = (
+    "n_patterns rank tol norm affine background outliers min_shape min_observed unstored "
+    "effort n_jobs time_limit"
+).split()
 
-# %% ../nbs/interface/command_line.ipynb #11f9bd3e
+# %% ../nbs/interface/command_line.ipynb #4091deb8
 def _printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
@@ -104,10 +121,11 @@ def _record(block: Submatrix, X: Any) -> dict[str, Any]:
     measures = ("shape", "rank", "size", "max_error", "frobenius_error", "spectral_error", "low_rankness")
     return {
         **{name: getattr(block, name) for name in measures},
-        **{name: block.info[name] for name in ("surprise", "stopped")},
+        **{name: block.info[name] for name in ("kind", "surprise", "stopped")},
         "verified": bool(block.verify(X)),
         "rows": block.rows.tolist(),
         "cols": block.cols.tolist(),
+        "outliers": block.outliers.tolist(),
         "row_labels": None if block.row_labels is None else names(block, 0).tolist(),
         "col_labels": None if block.col_labels is None else names(block, 1).tolist(),
     }

@@ -16,7 +16,7 @@ from .checks import LabelledMatrix, open_matrix
 from .compiling import Array
 from .search.patterns import find_many
 
-# %% ../nbs/interface/estimator.ipynb #f63a3858
+# %% ../nbs/interface/estimator.ipynb #bc7f5627
 class SampleAndExpand(BiclusterMixin, BaseEstimator):
     """Biclusters that are close to low rank. The parameters are those of `find_many`.
 
@@ -25,6 +25,8 @@ class SampleAndExpand(BiclusterMixin, BaseEstimator):
     patterns_ : list of Submatrix
     rows_, columns_ : boolean arrays with one line for each pattern
     """
+
+    background, outliers = "auto", 0.0  # for models that were pickled without them
 
     def __init__(
         self,
@@ -35,6 +37,8 @@ class SampleAndExpand(BiclusterMixin, BaseEstimator):
         max_overlap: float = 0.25,
         norm: str = "max",
         affine: bool = False,
+        background: str = "auto",
+        outliers: float = 0.0,
         min_shape: tuple[int, int] | None = None,
         objective: Any = None,
         random_state: Any = None,
@@ -48,6 +52,7 @@ class SampleAndExpand(BiclusterMixin, BaseEstimator):
         self.n_patterns, self.rank, self.tol, self.max_overlap = n_patterns, rank, tol, max_overlap
         self.norm, self.affine, self.min_shape, self.objective = norm, affine, min_shape, objective
         self.random_state, self.effort, self.min_observed = random_state, effort, min_observed
+        self.background, self.outliers = background, outliers
         self.unstored, self.n_jobs, self.progress, self.time_limit = unstored, n_jobs, progress, time_limit
 
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -21,7 +21,7 @@ from .compiling import Array
 from .results import NORMS, Submatrix, blocks_of, names
 from .storage import Result
 
-# %% ../nbs/interface/plots.ipynb #30580ebb
+# %% ../nbs/interface/plots.ipynb #f93c58b9
 _MOST_LINES, _MOST_NAMES = 400, 32
 
 
@@ -42,6 +42,17 @@ def _name_ticks(axis: Any, labels: Any, **style: Any) -> None:
     axis.set_ticks(range(len(shown)), shown, fontsize=7, parse_math=False, **style)
 
 
+def _cross_out(ax: Any, block: Submatrix, rows: Array, cols: Array) -> None:
+    "Mark the block's outliers in a picture of these `rows` by `cols` of the matrix."
+    shown = np.isin(
+        np.add.outer(rows * block.source_shape[1], cols), block.outliers @ [block.source_shape[1], 1]
+    )
+    if shown.any():
+        ax.scatter(
+            *np.nonzero(shown)[::-1], s=12, c="red", marker="x", linewidths=0.8, zorder=4, label="set aside"
+        )
+
+
 def _heatmap(ax: Any, values: Array, like: Array, signed: bool = False) -> Any:
     "Colours span `like`, less its outliers."
     seen = like[~np.isnan(like)]
@@ -52,7 +63,7 @@ def _heatmap(ax: Any, values: Array, like: Array, signed: bool = False) -> Any:
     colours = plt.get_cmap("RdBu_r" if signed else "cividis").with_extremes(bad="lightgrey")
     return ax.imshow(values, cmap=colours, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
 
-# %% ../nbs/interface/plots.ipynb #d4b1c0bf
+# %% ../nbs/interface/plots.ipynb #85bec763
 def _order(lines: list[Array], weights: list[Array], total: int) -> Array:
     used = np.unique(np.concatenate([np.empty(0, np.int64), *lines]))
     level, absent = np.zeros(len(used)), []
@@ -92,6 +103,7 @@ def plot_matrix(X: Any, result: Result, ax: Any = None) -> Any:
                     boxes, facecolor="none", edgecolor=edge, linewidth=width, clip_on=False, zorder=3
                 )
             )
+        _cross_out(ax, block, rows, cols)
         keys.append(
             Patch(
                 fill=False, edgecolor=colour, linewidth=2, label=f"{number}: {block.shape[0]}×{block.shape[1]}"
@@ -104,10 +116,10 @@ def plot_matrix(X: Any, result: Result, ax: Any = None) -> Any:
         _name_ticks(axis, lines if labels is None else labels[lines], rotation=90 * (noun == "columns"))
         axis.set_label_text(f"{total:,} {noun}" if len(lines) == total else f"{len(lines)} of {total:,} {noun}")
     if keys:
-        ax.legend(handles=keys[:12], loc="lower right", fontsize=8)
+        ax.legend(handles=keys[:12] + ax.get_legend_handles_labels()[0][:1], loc="lower right", fontsize=8)
     return ax
 
-# %% ../nbs/interface/plots.ipynb #f5919a70
+# %% ../nbs/interface/plots.ipynb #dfa15663
 def _check_block(block: Any) -> None:
     if not isinstance(block, Submatrix):
         hint = "the search found nothing" if block is None else "pick one block of it"
@@ -125,15 +137,18 @@ def plot_block(block: Submatrix, ax: Sequence[Any] | None = None) -> Any:
         for factor in (block.left[:, 0], block.right[0])
     )
     values, fitted = block.values[np.ix_(rows, cols)], block.approximation()[np.ix_(rows, cols)]
+    residual = block._residual(block.values)[np.ix_(rows, cols)]
     views = {
         "block": values,
         f"rank-{block.rank} approximation": fitted,
-        f"residual, at most {block.max_error:.3g}": values - fitted,
+        f"residual, at most {block.max_error:.3g}{' but at ×' * (len(block.outliers) > 0)}": residual,
     }
     for place, (each, (title, view)) in enumerate(zip(axes, views.items())):
         image = _heatmap(each, view, view if place == 2 else values, signed=place == 2)
         if place:
             each.figure.colorbar(image, ax=each)
+        if place != 1:
+            _cross_out(each, block, block.rows[rows], block.cols[cols])
         each.set_title(title, fontsize=10)
         _name_ticks(each.xaxis, names(block, 1)[cols], rotation=90)
         _name_ticks(each.yaxis, [] if place else names(block, 0)[rows])
@@ -148,6 +163,9 @@ def plot_profiles(block: Submatrix, ax: Any = None, n_rows: int = 8) -> Any:
         ax.plot(block.values[row], color=colour, marker="." if block.shape[1] <= 60 else None, linewidth=1)[0]
         for row, colour in zip(rows, sns.color_palette("viridis", len(rows)))
     ]
+    i, j = np.nonzero(np.isnan(block._without_outliers(np.zeros(block.shape))[rows]))
+    if len(i):
+        ax.scatter(j, block.values[rows[i], j], c="red", marker="x", zorder=4)
     legend = ax.legend(
         curves,
         [str(name)[:24] for name in names(block, 0)[rows]],

@@ -21,7 +21,7 @@ from .plots import plot_block, plot_matrix, plot_profiles
 from .results import Submatrix, names, summary, to_frame
 from .storage import save, written_whole
 
-# %% ../nbs/interface/report.ipynb #9213d568
+# %% ../nbs/interface/report.ipynb #7c9cf6d6
 def _as_text(label: Any) -> Any:
     return "'" + label if isinstance(label, str) and label.lstrip().startswith(tuple("=+-@")) else label
 
@@ -35,7 +35,8 @@ def _tables(blocks: Sequence[Submatrix]) -> dict[str, pd.DataFrame]:
     ]
     cells = [block.to_frame().assign(pattern=number) for number, block in enumerate(blocks, 1)]
     columns = ["pattern", "row", "col", "row_label", "col_label", "value", "approximation", "residual"]
-    table = pd.concat(cells)[columns] if cells else pd.DataFrame(columns=columns)
+    table = pd.concat(cells) if cells else pd.DataFrame(columns=columns)
+    table = table[columns].assign(**{"outlier": table.outlier.eq(True)} if "outlier" in table else {})
     return {
         "patterns.csv": to_frame(blocks).reset_index(),
         "members.csv": pd.DataFrame(members, columns=["pattern", "axis", "position", "label"]),

@@ -50,7 +50,7 @@ class Verification:
     def __bool__(self) -> bool:
         return self.holds
 
-# %% ../nbs/foundations/results.ipynb #abdbccfe
+# %% ../nbs/foundations/results.ipynb #3cc0ea25
 def _frozen(value: Any) -> Any:
     if isinstance(value, Mapping):
         return MappingProxyType({key: _frozen(item) for key, item in value.items()})
@@ -60,6 +60,10 @@ def _frozen(value: Any) -> Any:
 
 
 def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(
+            first[key] is second[key] or _same(first[key], second[key]) for key in first
+        )
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
         if first.dtype == object:
             return list(map(str, first)) == list(map(str, second))
@@ -71,7 +75,8 @@ class _Result:
     info: Mapping[str, Any]
 
     def _state(self: Any) -> list[Any]:
-        return [dict(self.info) if each.name == "info" else getattr(self, each.name) for each in fields(self)]
+        parts = (getattr(self, each.name) for each in fields(self))
+        return [dict(part) if isinstance(part, Mapping) else part for part in parts]
 
     def __reduce__(self) -> Any:
         return type(self), tuple(self._state())
@@ -94,7 +99,7 @@ def _matching(X: Any, source_shape: tuple[int, int], info: Mapping[str, Any]) ->
         )
     return matrix
 
-# %% ../nbs/foundations/results.ipynb #06c6b657
+# %% ../nbs/foundations/results.ipynb #b289ef2e
 @dataclass(frozen=True, eq=False, repr=False)
 class Submatrix(_Result):
     """A block of a matrix with a low-rank approximation of it.
@@ -115,6 +120,10 @@ class Submatrix(_Result):
         The block's names, if the input had names.
     info : mapping
         The search's settings and seed, and what it reports about this block.
+    outliers : ndarray of int, shape (count, 2)
+        The row and the column, in the input, of each cell that is set aside. The errors leave them out.
+    scoring : mapping of arrays
+        What it takes to score a new row or column as the search would; empty if a tolerance decided.
     """
 
     rows: Array
@@ -128,6 +137,8 @@ class Submatrix(_Result):
     row_labels: Array | None = None
     col_labels: Array | None = None
     info: Mapping[str, Any] = field(default_factory=dict)
+    outliers: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    scoring: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _freeze_block(self)
@@ -172,6 +183,24 @@ class Submatrix(_Result):
             fitted += self.row_offsets[:, None]
         return fitted if self.col_offsets is None else fitted + self.col_offsets
 
+    def _without_outliers(self, values: Array) -> Array:
+        "A copy of `values`, which has the block's shape, with NaN where a cell is set aside."
+        values = values.copy()
+        values[self.rows.searchsorted(self.outliers[:, 0]), self.cols.searchsorted(self.outliers[:, 1])] = (
+            np.nan
+        )
+        return values
+
+    def _residual(self, values: Array) -> Array:
+        return self._without_outliers(values) - self.approximation()
+
+    def _agrees_with(self, values: Array) -> bool:
+        "Whether `values` hides no entry, and no line has more outliers than the share that `info` states."
+        seen, aside = ~np.isnan(values), np.isnan(self._without_outliers(np.zeros(self.shape)))
+        share = self.info.get("outliers", 1) + 1e-9
+        within = all((aside.sum(axis) <= share * seen.sum(axis)).all() for axis in (0, 1))
+        return within and not (~seen & ~np.isnan(self.values)).any()
+
     def error(self, norm: str = "max") -> float:
         "The error of the approximation in the 'max', 'fro' or 'spectral' norm."
         names = dict(zip(NORMS, ("max_error", "frobenius_error", "spectral_error")))
@@ -179,28 +208,28 @@ class Submatrix(_Result):
 
     @cached_property
     def max_error(self) -> float:
-        return error_norm(self.values - self.approximation(), "max")
+        return error_norm(self._residual(self.values), "max")
 
     @cached_property
     def frobenius_error(self) -> float:
-        return error_norm(self.values - self.approximation(), "fro")
+        return error_norm(self._residual(self.values), "fro")
 
     @cached_property
     def spectral_error(self) -> float:
-        return error_norm(self.values - self.approximation(), "spectral")
+        return error_norm(self._residual(self.values), "spectral")
 
     @cached_property
     def low_rankness(self) -> float:
-        "σ₁² / Σσ² of the block, with missing entries filled in."
-        return low_rankness(np.where(np.isnan(self.values), self.approximation(), self.values))
+        "σ₁² / Σσ² of the block, with missing entries and outliers filled in."
+        values = self._without_outliers(self.values)
+        return low_rankness(np.where(np.isnan(values), self.approximation(), values))
 
     def verify(self, X: Any) -> Verification:
         "Recompute the errors from `X` and the factors alone."
         values = _matching(X, self.source_shape, self.info).take(self.rows, self.cols)
-        errors = [error_norm(values - self.approximation(), norm) for norm in NORMS]
-        hidden = np.isnan(values) & ~np.isnan(self.values)
+        errors = [error_norm(self._residual(values), norm) for norm in NORMS]
         holds = all(error <= self.error(norm) * (1 + 1e-9) for error, norm in zip(errors, NORMS))
-        return Verification(holds and not hidden.any(), *errors)
+        return Verification(holds and self._agrees_with(values), *errors)
 
     def to_frame(self) -> Any:
         "A pandas table with one line per cell: its position, labels, value, approximation and residual."
@@ -216,7 +245,7 @@ class Submatrix(_Result):
         )
         return f"<table>{''.join(lines)}</table>"
 
-# %% ../nbs/foundations/results.ipynb #e5aca8bc
+# %% ../nbs/foundations/results.ipynb #47612ac3
 def _positions(name: str, positions: Any, limit: int) -> Array:
     array = np.asarray(positions)
     if array.ndim != 1 or not array.size or array.dtype.kind not in "iu":
@@ -225,6 +254,17 @@ def _positions(name: str, positions: Any, limit: int) -> Array:
     if array[0] < 0 or array[-1] >= limit or (array[1:] <= array[:-1]).any():
         raise ValueError(f"{name} must be increasing positions from 0 to {limit - 1}")
     return array
+
+
+def _cells(outliers: Any, rows: Array, cols: Array) -> Array:
+    cells = np.asarray(outliers)
+    if not cells.size:
+        return np.empty((0, 2), np.int64)
+    if cells.ndim != 2 or cells.shape[1] != 2 or cells.dtype.kind not in "iu":
+        raise ValueError("outliers must be a list of (row, column) pairs of integers")
+    if not (np.isin(cells[:, 0], rows).all() and np.isin(cells[:, 1], cols).all()):
+        raise ValueError("outliers must be cells of the block")
+    return np.unique(cells.astype(np.int64), axis=0)
 
 
 def _freeze_block(block: Submatrix) -> None:
@@ -242,11 +282,15 @@ def _freeze_block(block: Submatrix) -> None:
                 raise ValueError(f"{name} has shape {parts[name].shape}, but the block needs {shape}")
             if name in shapes and name != "values" and not np.isfinite(parts[name]).all():
                 raise ValueError(f"{name} must be finite")
-    for array in parts.values():
+    parts["outliers"] = _cells(block.outliers, parts["rows"], parts["cols"])
+    scoring = {name: np.array(array) for name, array in block.scoring.items()}
+    for array in *parts.values(), *scoring.values():
         array.flags.writeable = False
-    block.__dict__.update(parts, source_shape=(n, m), info=_frozen(block.info))
+    block.__dict__.update(
+        parts, source_shape=(n, m), info=_frozen(block.info), scoring=MappingProxyType(scoring)
+    )
 
-# %% ../nbs/foundations/results.ipynb #f2427525
+# %% ../nbs/foundations/results.ipynb #3e8b247e
 def names(block: Submatrix, axis: int) -> Array:
     "The labels of the block's rows (axis 0) or columns, or their positions if it has none."
     labels, positions = (block.col_labels, block.cols) if axis else (block.row_labels, block.rows)
@@ -266,6 +310,10 @@ def summary(block: Submatrix, most_names: int = 8) -> dict[str, str]:
     lines["error"] = (
         f"max {block.max_error:.3g}, Frobenius {block.frobenius_error:.3g}, spectral {block.spectral_error:.3g}"
     )
+    if len(block.outliers):
+        lines["set aside"] = f"{len(block.outliers):,} of its {a * b:,} cells, which the errors leave out"
+    if kind := block.info.get("kind"):
+        lines["kind"] = {"layer": "layer: added on top of the noise, which stays"}.get(kind, kind)
     lines["low-rankness"] = f"{block.low_rankness:.6f}"
     for key, layout in ("surprise", "{:,.0f} nats"), ("p_value", "{:.3g}"), ("stopped", "{}"):
         if block.info.get(key) is not None:
@@ -286,6 +334,11 @@ def _cell_table(block: Submatrix) -> Any:
             "value": block.values.flatten(),
             "approximation": fitted,
             "residual": block.values.ravel() - fitted,
+            **(
+                {"outlier": np.isnan(block._without_outliers(np.zeros((a, b)))).ravel()}
+                if len(block.outliers)
+                else {}
+            ),
         }
     )
 
@@ -312,7 +365,7 @@ def to_frame(blocks: Submatrix | Sequence[Submatrix] | None) -> Any:
     index = pd.RangeIndex(1, len(lines) + 1, name="pattern")
     return pd.DataFrame(lines, index, ["n_rows", "n_cols", *measures, "surprise"])
 
-# %% ../nbs/foundations/results.ipynb #75b8f440
+# %% ../nbs/foundations/results.ipynb #b0974d20
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(_Result, Sequence[Submatrix]):
     "A sequence of `Submatrix` whose sum approximates the cells that they cover."
@@ -342,14 +395,14 @@ class Decomposition(_Result, Sequence[Submatrix]):
         return total
 
     def _residual(self, values: Sequence[Array]) -> Array:
-        "The sum's residual on the rows and columns in use, zero off the covered cells."
+        "The sum's residual on the rows and columns in use, zero off the covered cells and NaN on outliers."
         rows = np.unique([row for pattern in self for row in pattern.rows])
         cols = np.unique([col for pattern in self for col in pattern.cols])
         data, total = np.zeros((2, len(rows), len(cols)))
         for pattern, entries in zip(self, values):
             cells, _ = shared_cells(rows, cols, pattern.rows, pattern.cols)
             data[cells] = entries
-            total[cells] += pattern.approximation()
+            total[cells] += pattern._without_outliers(pattern.approximation())
         return data - total
 
     @cached_property
@@ -362,8 +415,8 @@ class Decomposition(_Result, Sequence[Submatrix]):
         matrix = _matching(X, self.source_shape, self.info)
         values = [matrix.take(pattern.rows, pattern.cols) for pattern in self]
         errors = [error_norm(self._residual(values), norm) if self else 0.0 for norm in NORMS]
-        hidden = any((np.isnan(new) & ~np.isnan(old.values)).any() for new, old in zip(values, self))
-        return Verification(errors[0] <= self.max_error * (1 + 1e-9) and not hidden, *errors)
+        agree = all(pattern._agrees_with(entries) for pattern, entries in zip(self, values))
+        return Verification(errors[0] <= self.max_error * (1 + 1e-9) and agree, *errors)
 
     def to_frame(self) -> Any:
         "A pandas table with one line per pattern."

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT_VERSION', 'Result', 'written_whole', 'save', 'load']
 
-# %% ../nbs/interface/storage.ipynb #f075e3b5
+# %% ../nbs/interface/storage.ipynb #87884e41
 import datetime
 import json
 import os
@@ -18,11 +18,12 @@ from typing import IO, Any
 
 import numpy as np
 
+from .checks import label_array
 from .results import Decomposition, Submatrix, blocks_of
 
-# %% ../nbs/interface/storage.ipynb #c93fa983
-_FORMAT, FORMAT_VERSION = "sae_lit", 1
-_ARRAYS = ("rows", "cols", "values", "left", "right", "row_offsets", "col_offsets")
+# %% ../nbs/interface/storage.ipynb #780c8f99
+_FORMAT, FORMAT_VERSION = "sae_lit", 2
+_ARRAYS = ("rows", "cols", "values", "left", "right", "row_offsets", "col_offsets", "outliers")
 
 
 def _encode(value: Any) -> Any:
@@ -58,7 +59,7 @@ def _decode(value: Any) -> Any:
     readers |= {"datetime": datetime.datetime.fromisoformat, "date": datetime.date.fromisoformat}
     return readers[kind](parts[0])
 
-# %% ../nbs/interface/storage.ipynb #fa260274
+# %% ../nbs/interface/storage.ipynb #983cd4ae
 @contextmanager
 def written_whole(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     "A binary file that takes the place of `path` once it is complete."
@@ -91,6 +92,10 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         }
     header["blocks"] = [{name: _encode(getattr(block, name)) for name in details} for block in blocks]
     arrays = {f"{i}/{name}": getattr(block, name) for i, block in enumerate(blocks) for name in _ARRAYS}
+    for i, block in enumerate(blocks):
+        labels = {name: array for name, array in block.scoring.items() if array.dtype == object}
+        header["blocks"][i]["scoring"] = {name: _encode(labels.get(name)) for name in block.scoring}
+        arrays |= {f"{i}/scoring/{name}": array for name, array in block.scoring.items() if name not in labels}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with written_whole(path) as file:
         np.savez_compressed(file, **{name: array for name, array in arrays.items() if array is not None})
@@ -116,10 +121,19 @@ def load(path: str | os.PathLike[str]) -> Any:
     )
 
 
+def _block(archive: Any, i: int, details: dict[str, Any], version: int) -> Submatrix:
+    arrays = {name: archive.get(f"{i}/{name}") for name in _ARRAYS}
+    arrays["outliers"] = archive[f"{i}/outliers"] if version > 1 else []
+    details["scoring"] = {
+        name: archive[f"{i}/scoring/{name}"] if labels is None else label_array(labels)
+        for name, labels in details.get("scoring", {}).items()
+    }
+    return Submatrix(**arrays, **details)
+
+
 def _rebuild(header: dict[str, Any], archive: Any) -> Result:
     blocks = [
-        Submatrix(**{name: archive.get(f"{i}/{name}") for name in _ARRAYS}, **_decode(details))
-        for i, details in enumerate(header["blocks"])
+        _block(archive, i, _decode(details), header["version"]) for i, details in enumerate(header["blocks"])
     ]
     if header["kind"] == "decomposition":
         return Decomposition(tuple(blocks), **_decode(header["whole"]))

@@ -1,5 +1,6 @@
 import hashlib
 import io
+import json
 import threading
 import zipfile
 from functools import partial
@@ -10,9 +11,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_lit.experiments import datasets
+from sae_lit.experiments import datasets, noisy_designs
 from sae_lit.experiments.designs import Trial
 from sae_lit.experiments.protocol import EXPERIMENTS, run_experiment
+
+BOOK = Path(__file__).parent.parent / "nbs/experiments"
 
 
 @pytest.fixture
@@ -82,7 +85,32 @@ def test_resume_after_an_interruption(tmp_path):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_committed_tables_are_the_whole_protocol(name):
-    table = pd.read_csv(Path(__file__).parent.parent / f"nbs/experiments/results/{name}.csv")
+def test_committed_tables_are_the_whole_protocol(name, monkeypatch):
+    table = pd.read_csv(BOOK / f"results/{name}.csv")
+    monkeypatch.setattr(noisy_designs, "cancer_studies", lambda: dict.fromkeys(table.study, (None, None)))
+    monkeypatch.setitem(noisy_designs.PEERS, "UnPaSt", None)
     points = pd.DataFrame(trial.point for trial in EXPERIMENTS[name]())
     assert table.runs.tolist() == points.groupby(list(points), sort=False).size().tolist()
+
+
+def test_cancer_studies_come_from_the_data_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("SAE_LIT_DATA", str(tmp_path))
+    with pytest.raises(FileNotFoundError, match="no cancer studies"):
+        datasets.cancer_studies()
+    (tmp_path / "cancer").mkdir()
+    (tmp_path / "cancer/toy.txt").write_text("GENES\tA\tA\tNA\ng1\t2\t4\t256\ng2\t8\t1\t16\n")
+    X, classes = datasets.cancer_studies()["toy"]
+    assert X.tolist() == [[1, 2, 8], [3, 0, 4]] and classes.tolist() == ["A", "A", "NA"]
+
+
+def test_the_case_study_runs_on_a_stand_in(monkeypatch):
+    "Its cells need a download, so the notebook tests skip them."
+    rng = np.random.default_rng(0)
+    logs = rng.normal(size=(1500, 38)) + rng.normal(9, 1.5, (1500, 1))
+    logs[:200, 27:] += np.resize([2.5, -2.5], (200, 1))
+    monkeypatch.setattr(datasets, "load_dataset", lambda name, scaled: 2**logs)
+    names = {}
+    for cell in json.loads((BOOK / "leukaemia.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["blocks"][0].cols.tolist() == list(range(27, 38))

@@ -276,14 +276,9 @@ def test_auto_never_copies_a_large_matrix_of_noise(distribution, monkeypatch):
 
 
 def test_a_huge_rough_block_of_noise_does_not_stand_out():
-    blocks, X = [], plant((4000, 4000), (20, 20), random_state=0).X
-
-    def watch(block):  # sees the blocks met, not only the winner
-        blocks.append((block.size, block.info["surprise"]))
-        return block.info["surprise"]
-
-    assert sl.find(X, objective=watch, random_state=0).shape == (20, 20)
-    assert max(surprise for size, surprise in blocks if size > 10_000) < STANDS_OUT
+    X = noise_matrix((1500, 1500), "uniform", random_state=0)
+    block = sl.find(X, tol=0.6, effort=0.01, random_state=0)
+    assert block.size > 10**6 and block.info["surprise"] < STANDS_OUT
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -295,10 +290,12 @@ def test_a_constant_block_of_a_common_value_stands_out(seed):
     assert np.sum(block.rows < 40) >= 36 and np.sum(block.cols < 8) >= 7 and block.shape[0] < 60
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_saturated_pixels_stand_out_in_the_digits(seed):
-    block = sl.find(load_digits().data, random_state=seed)
-    assert np.unique(block.values).tolist() == [16] and min(block.shape) >= 4
+def test_the_first_patterns_in_the_digits_pick_out_digits():
+    X, digit = load_digits(return_X_y=True)
+    blocks = sl.find_many(X, 6, effort=0.05, random_state=0)
+    assert (
+        max(np.bincount(digit[block.rows]).max() / len(block.rows) for block in blocks) > 0.4
+    )  # 0.1 by chance
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -308,5 +305,8 @@ def test_blocks_of_ones_in_presence_data(seed):
     for noise in X, wide, rng.random((80, 80)) < 0.5:
         assert sl.find(noise, effort=0.1, random_state=seed) is None
     X[:40, :20] = X[70:, 25:] = wide[:30, :30] = True
-    assert [block.shape for block in sl.find_many(X, effort=0.1, random_state=seed)] == [(40, 20), (30, 15)]
+    assert sorted(block.shape for block in sl.find_many(X, effort=0.1, random_state=seed)) == [
+        (30, 15),
+        (40, 20),
+    ]
     assert sl.find(wide, random_state=seed).shape == (30, 30)

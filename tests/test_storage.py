@@ -9,6 +9,7 @@ import pytest
 import sae_lit as sl
 from sae_lit import storage
 from sae_lit.experiments.synthetic import plant
+from sae_lit.search.scoring import background_from
 
 X = plant((30, 30), (10, 10), random_state=0).X
 
@@ -42,6 +43,13 @@ def test_format_version_1_opens():
     [block] = patterns
     assert patterns.info["seed"] == 0 and block.row_labels.tolist() == ["a", 2, ("c", 3)]
     assert block.approximation().tolist() == [[2, 3], [4, 6], [6, 9]] and np.isnan(block.values[2, 1])
+    assert block.outliers.shape == (0, 2) and not block.scoring
+
+
+def test_format_version_2_opens():
+    [block] = sl.load(Path(__file__).parent / "saved/version_2.npz")
+    assert block.outliers.tolist() == [[2, 3]] and block.values[2, 3] == 500 and block.max_error < 1e-6
+    assert block.scoring["col_labels"][3] == "s3" and background_from(block.scoring).scale == 500
 
 
 def test_damaged_and_newer_files(tmp_path, monkeypatch):

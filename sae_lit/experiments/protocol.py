@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['EXPERIMENTS', 'run_experiment', 'main']
 
-# %% ../../nbs/experiments/protocol.ipynb #0b10d3b1
+# %% ../../nbs/experiments/protocol.ipynb #9ecb83fc
 import json
 import sys
 from collections.abc import Callable, Iterable
@@ -17,11 +17,11 @@ from scipy.stats import t as student
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from . import designs, real_designs
+from . import designs, noisy_designs, real_designs
 from .designs import Trial
 from ..storage import written_whole
 
-# %% ../../nbs/experiments/protocol.ipynb #6a27bb8c
+# %% ../../nbs/experiments/protocol.ipynb #2bf5b3c8
 def _journal(path: Path) -> dict[str, dict[str, float]]:
     "Finished trials by name. A line that an interruption cut short is dropped."
     records = {}
@@ -73,6 +73,10 @@ EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
         for name in ("tuning", "size", "patterns", "noise", "hard_cases", "pure_noise")
     },
     **{name: getattr(real_designs, name) for name in ("characteristics", "real", "delta", "solvers")},
+    **{
+        name: getattr(noisy_designs, name)
+        for name in ("one_block", "uneven_noise", "several_layers", "cancer", "shuffled_studies")
+    },
 }
 
 

@@ -220,7 +220,7 @@ def _usual_shares(fine: Array) -> Array:
         floor = usual[level, : _BINS >> shift] = np.maximum(shares, np.repeat(floor / parts, parts))
     return usual
 
-# %% ../../nbs/search/01_voting.ipynb #6cad978b
+# %% ../../nbs/search/01_voting.ipynb #5ee104ed
 class Batch(NamedTuple):
     axis: int  # 0 draws rows, 1 draws columns
     pool: int  # the number of lines to draw from
@@ -229,6 +229,7 @@ class Batch(NamedTuple):
     affine: bool
     sparse: bool  # every other draw follows an entry
     key: int = 0
+    balanced: bool = False  # bring the lines to a common size first
 
 
 class Peak(NamedTuple):
@@ -275,14 +276,34 @@ def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> l
     return peaks
 
 
+def _balanced(panel: Panel) -> Panel:
+    "Lines of very different sizes would each have their own usual ratios. Powers of 2 keep ties intact."
+    lengths = np.diff(panel.starts)
+    if not (filled := lengths > 0).any():
+        return panel
+    octaves = (
+        np.add.reduceat(panel.values.view(np.int32) & 0x7FFFFFFF, panel.starts[:-1][filled], dtype=np.int64)
+        / lengths[filled]
+        / 2**23
+    )
+    shifts = np.trunc(np.median(octaves) - octaves).clip(-60, 60).astype(np.int32)
+    return (
+        panel._replace(values=np.ldexp(panel.values, shifts.repeat(lengths[filled]))) if shifts.any() else panel
+    )
+
+
+def _prepared(panel: Panel, batch: Batch) -> tuple[Panel, tuple[Array, Array]]:
+    return _balanced(panel) if batch.balanced else panel, _crossings(panel, batch.sparse)
+
+
 def vote(matrix: Matrix, batch: Batch) -> list[Peak]:
     "The best peaks of a batch."
     side = matrix.T if batch.axis else matrix
     if batch.pool < side.shape[0]:
         pool = np.sort(np.random.default_rng(batch.key).choice(side.shape[0], batch.pool, replace=False))
-        peaks = side.with_panel(pool, lambda panel: count_votes(panel, _crossings(panel, batch.sparse), batch))
+        peaks = side.with_panel(pool, lambda panel: count_votes(*_prepared(panel, batch), batch))
         return [peak._replace(lines=pool[peak.lines]) for peak in peaks]
-    if (name := ("panel", batch.axis, batch.sparse)) not in matrix.memo:
-        matrix.memo[name] = (panel := side.panel(np.arange(batch.pool))), _crossings(panel, batch.sparse)
+    if (name := ("panel", batch.axis, batch.sparse, batch.balanced)) not in matrix.memo:
+        matrix.memo[name] = _prepared(side.panel(np.arange(batch.pool)), batch)
     panel, crossings = matrix.memo[name]
     return count_votes(panel, crossings, batch)
