@@ -110,7 +110,7 @@ def tuning(runs: int = 2) -> Iterator[Trial]:
     methods |= {"RPSP, raw": rpsp, "RPSP, standardised": partial(rpsp, standardise=True)}
     return _compare({"90×90": partial(plant, blocks=(90, 90))}, methods, runs)
 
-# %% ../../nbs/experiments/designs.ipynb #d335cb68
+# %% ../../nbs/experiments/designs.ipynb #2e84f5b8
 def _with_gaps(random_state: Any) -> Planted:
     planted = plant(blocks=(40, 40), random_state=(rng := np.random.default_rng(random_state)))
     planted.X[rng.random(planted.X.shape) < 0.2] = np.nan
@@ -176,6 +176,6 @@ def _noise_trial(distribution: str, run: int) -> dict[str, float]:
     return {"nothing_found": float(find(X, random_state=run, progress=False) is None)}
 
 
-def pure_noise(runs: int = 100) -> Iterator[Trial]:
+def pure_noise(runs: int = 40) -> Iterator[Trial]:
     for name, run in product(DISTRIBUTIONS, range(runs)):
         yield Trial({"method": "find", "distribution": name}, run, partial(_noise_trial, name, run))

@@ -24,7 +24,7 @@ from ..search.decomposition import decompose
 from ..search.finding import find
 from ..search.patterns import find_many
 
-# %% ../../nbs/experiments/noisy_designs.ipynb #88cc7819
+# %% ../../nbs/experiments/noisy_designs.ipynb #dc3900d2
 ONE_BLOCK: dict[str, Callable[[Any], Planted]] = {
     "12×10 raised by 10": noisy.raised_block,
     "50×30 counts at 4 times the mean": noisy.raised_counts,
@@ -66,7 +66,7 @@ def one_block(runs: int = 20) -> Iterator[Trial]:
     )
 
 
-def uneven_noise(runs: int = 40) -> Iterator[Trial]:
+def uneven_noise(runs: int = 24) -> Iterator[Trial]:
     for case, run in product(noisy.UNEVEN_NOISE, range(runs)):
         yield Trial({"case": case}, run, partial(_uneven_noise, case, run))
 

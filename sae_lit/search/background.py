@@ -29,7 +29,7 @@ from sae_lit.search.ties import (
     tie_chances,
 )
 
-# %% ../../nbs/search/08_background.ipynb #99596b86
+# %% ../../nbs/search/08_background.ipynb #04a6d589
 class Shape(NamedTuple):
     "A density that is constant between its edges."
 
@@ -43,7 +43,7 @@ class Shape(NamedTuple):
         return 1 / (1 / inside + self.size * beyond)
 
 
-def learn_shape(z: Array, bins: int = 128) -> Shape:
+def learn_shape(z: Array, bins: int) -> Shape:
     z = np.sort(z) if len(z) > 1 else np.array([-1.0, 1.0])
     last, step = len(z) - 1, max(12, len(z) // bins)
     ends = 8 * 2 ** np.arange(max(int(math.log2(step / 8)), 0))
@@ -90,8 +90,9 @@ class Background(NamedTuple):
             density = np.where(window == self.floor.value, on_floor / width, density) / (1 + on_floor)
         return density, width
 
-# %% ../../nbs/search/08_background.ipynb #52ed1d67
+# %% ../../nbs/search/08_background.ipynb #0d6390b3
 _CORE_CELLS, _SAMPLE_CELLS = 2**17, 2**15
+_POOLED_CELLS = 2**12  # fewer, since searches within a tolerance are short and use it only to steer
 
 
 def is_mostly_empty(matrix: Matrix) -> bool:
@@ -113,8 +114,8 @@ def spaced(length: int, count: int) -> Array:
 def _reference(matrix: Matrix, cells: int) -> tuple[Array, Array]:
     "For a matrix that is no wider than tall."
     (n, m), (_, _, row_counts, col_counts) = matrix.shape, matrix.census
-    b = min(m, max(64, min(256, 2**22 // n)))
-    a = min(n, max(128, min(cells // b, 2**22 // m)))
+    b = min(m, max(64, min(256, 2**22 // n, math.isqrt(cells))))
+    a = min(n, max(64, min(cells // b, 2**22 // m)))
     if is_mostly_empty(matrix):
         return np.sort(np.argsort(-row_counts, kind="stable")[:a]), np.sort(
             np.argsort(-col_counts, kind="stable")[:b]
@@ -213,9 +214,9 @@ def _floor(
             )
     return Floor(value, sides[0] / pooled, sides[1])
 
-# %% ../../nbs/search/08_background.ipynb #e6dbf008
+# %% ../../nbs/search/08_background.ipynb #d5e1c3ce
 def _fit(matrix: Matrix, varies: tuple[bool, bool]) -> Background:
-    reference, scale = _reference(matrix, _CORE_CELLS if any(varies) else _SAMPLE_CELLS), matrix.census.scale
+    reference, scale = _reference(matrix, _CORE_CELLS if any(varies) else _POOLED_CELLS), matrix.census.scale
     core = matrix.take(*reference)
     floor = 0.0 if is_mostly_zero(matrix) else None if is_mostly_empty(matrix) else floor_value(core)
     rows, cols, values = _sample(matrix, core, reference, floor)
@@ -232,7 +233,7 @@ def _fit(matrix: Matrix, varies: tuple[bool, bool]) -> Background:
         values = values + scale * share_and_width(ties, rounded(values, scale))[1] * (
             np.arange(len(values)) * 0.6180339887 % 1 - 0.5
         )
-    shape = learn_shape(off_floor.standardise(values, rows, cols))
+    shape = learn_shape(off_floor.standardise(values, rows, cols), min(max(len(values) // 64, 16), 128))
     odds_of_floor = None if floor is None else _floor(matrix, core, reference, varies, floor)
     return Background(varies, reference, surface, off_floor, shape, ties, odds_of_floor, scale)
 

@@ -140,7 +140,7 @@ def _cover(fits: dict[int, Fit], width: int) -> int:
         )
     )
 
-# %% ../../nbs/search/21_decomposition.ipynb #897c08f5
+# %% ../../nbs/search/21_decomposition.ipynb #905b8211
 class _Pattern(NamedTuple):
     core: Scored
     wide: Fit  # the core, extended
@@ -153,6 +153,7 @@ def _next_tight(
     ranks: Sequence[int],
     runner: Runner,
     span: tuple[float, float],
+    layers: list[Scored],
     first: bool,
 ) -> _Pattern | None:
     best, most, steps = None, -math.inf, np.linspace(*span, len(ranks) + 1)
@@ -162,7 +163,7 @@ def _next_tight(
     for place, rank in enumerate(ranks):
         core = (
             Search(rest, replace(question, rank=rank), runner, merit, (steps[place], steps[place + 1]))
-            .run()
+            .run(layers)
             .best
         )
         if core and (core.surprise > STANDS_OUT or (first and question.tol)):
@@ -181,7 +182,7 @@ def _next_tight(
                 best, most = _Pattern(core, wide, tol), score
     return best
 
-# %% ../../nbs/search/21_decomposition.ipynb #a3a07afd
+# %% ../../nbs/search/21_decomposition.ipynb #6ba486ab
 def _patterns(
     matrix: Matrix, question: Question, ranks: Sequence[int], runner: Runner, count: int
 ) -> list[_Pattern]:
@@ -190,7 +191,9 @@ def _patterns(
         if not (found and found[-1].core.layer):
             asked = replace(question, seed=random_key(question.seed, turn))
             layers = layer_blocks(rest, asked, runner, count)
-            tight = _next_tight(rest, asked, ranks, runner, (turn / count, (turn + 1) / count), first=not turn)
+            tight = _next_tight(
+                rest, asked, ranks, runner, (turn / count, (turn + 1) / count), layers, first=not turn
+            )
         taken = [each.wide for each in found if each.core.layer]
         layers = without_twins(layers, taken + ([tight.core.fit] if tight else []))
         if tight and any(lies_in(tight.wide, fit) for fit in taken):

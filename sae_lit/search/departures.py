@@ -47,7 +47,7 @@ class Departures(NamedTuple):
         seen, taken = None if self.seen is None else self.seen.T, tuple(pair[::-1] for pair in self.taken)
         return self._replace(values=self.values.T, seen=seen, taken=taken)
 
-# %% ../../nbs/search/12_departures.ipynb #ab085d2c
+# %% ../../nbs/search/12_departures.ipynb #825ec4f3
 _CUT_OFF = 6.0  # spreads
 
 
@@ -76,7 +76,7 @@ def _row_means(values: Array) -> Array:
 def _standardised(background: Background, window: Array, rows: Array, cols: Array) -> Array:
     level, spread = background.surface.at(rows[:, None], cols)
     z = ((window - level) / spread).clip(-_CUT_OFF, _CUT_OFF)
-    if background.floor:
+    if background.floor or len(background.ties.in_rows[0]):
         alone = ((window - row_medians(window)[:, None]) / spread).clip(-_CUT_OFF, _CUT_OFF)
         variances = [_row_means(each * each) - _row_means(each) ** 2 for each in (alone, z)]
         z = np.where(variances[0] < 0.9 * variances[1], alone, z)

@@ -54,7 +54,7 @@ def choose_merit(
 
     return replace(question, aim=question.aim if objective == "size" else "surprise"), merit
 
-# %% ../../nbs/search/19_finding.ipynb #60966664
+# %% ../../nbs/search/19_finding.ipynb #a11eeecb
 _LAYERS = 12
 
 
@@ -79,7 +79,8 @@ def lies_in(fit: Fit, other: Fit) -> bool:
 
 
 def without_twins(layers: list[Scored], fits: list[Fit]) -> list[Scored]:
-    "The layers that are not on much the same cells as one of the `fits`."
+    "The layers that stand out, and are not on much the same cells as one of the `fits`."
+    layers = [each for each in layers if each.surprise > STANDS_OUT]
     return [
         each for each in layers if not any(lies_in(each.fit, fit) and lies_in(fit, each.fit) for fit in fits)
     ]
@@ -153,21 +154,22 @@ def warn_if_cut_short(runner: Runner) -> None:
     if runner.late:
         warnings.warn("nothing was found before time_limit ended the search", RuntimeWarning, stacklevel=3)
 
-# %% ../../nbs/search/19_finding.ipynb #72efcf4c
+# %% ../../nbs/search/19_finding.ipynb #a2f4a290
 def _p_value(search: Search, found: Scored, objective: Any, n_permutations: int) -> float | None:
     as_good, share, runner = 0, 1 / (n_permutations + 1), search.runner
     background = background_of(search.matrix, search.question.background)
     for turn in range(1, n_permutations + 1):
         matrix = shuffled(search.matrix, background, random_key(search.question.seed, turn))
         question, merit = choose_merit(matrix, search.question, objective)
-        again = Search(matrix, question, runner, merit, (turn * share, (turn + 1) * share)).run()
-        best = max(contenders(again, layer_blocks(matrix, question, runner)), key=merit, default=None)
+        layers = layer_blocks(matrix, question, runner)
+        again = Search(matrix, question, runner, merit, (turn * share, (turn + 1) * share)).run(layers)
+        best = max(contenders(again, layers), key=merit, default=None)
         if runner.late:
             return None
         as_good += best is not None and best.surprise >= found.surprise
     return (as_good + 1) * share
 
-# %% ../../nbs/search/19_finding.ipynb #ec4b2645
+# %% ../../nbs/search/19_finding.ipynb #2cc6d441
 def find(
     X: Any,
     rank: int = 1,
@@ -241,7 +243,7 @@ def find(
         )
         question, merit = choose_merit(matrix, question, objective)
         layers = layer_blocks(matrix, question, runner)
-        search = Search(matrix, question, runner, merit, (0, 1 / (n_permutations + 1))).run()
+        search = Search(matrix, question, runner, merit, (0, 1 / (n_permutations + 1))).run(layers)
         found, question = or_the_whole(
             matrix, question, runner, max(contenders(search, layers), key=merit, default=None)
         )

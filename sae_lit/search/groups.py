@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Group', 'as_scored', 'find_groups']
 
-# %% ../../nbs/search/14_groups.ipynb #4cbd0764
+# %% ../../nbs/search/14_groups.ipynb #56d1f589
 import time
 from typing import NamedTuple
 
@@ -16,11 +16,20 @@ from ..matrices import Matrix
 from .background import Background, batches_of_rows, spaced
 from .departures import Departures, departures_of
 from .fitting import Fit, fresh_fit
-from .layers import Layer, backfit, climb_on, column_weights, contrasts, layer_cost, peel_layers
+from sae_lit.search.layers import (
+    Layer,
+    backfit,
+    climb_on,
+    column_weights,
+    contrasts,
+    layer_cost,
+    peel_layers,
+    singular_vectors,
+)
 from .refinement import Goal, error_of
-from .score import STANDS_OUT, Scored
+from .score import Scored
 
-# %% ../../nbs/search/14_groups.ipynb #cf169e05
+# %% ../../nbs/search/14_groups.ipynb #873cafb6
 class Group(NamedTuple):
     "Some columns, and the rows that set them apart."
 
@@ -76,24 +85,32 @@ def _is_local(table: Departures, layer: Layer, spreads: Array) -> bool:
     )
 
 
+def _loudest_lines(table: Departures, rows: Array, rng: np.random.Generator) -> Group:
+    left, right = (np.abs(vectors[:, 0]) for vectors in singular_vectors(table, 8, rng))
+    i, j = (
+        np.sort(np.argsort(-each, kind="stable")[: min(24, max(len(each) // 5, 4))]) for each in (left, right)
+    )
+    return Group(rows[i], j, np.zeros(len(i)), np.zeros(len(i)), np.ones(len(j)), np.inf)
+
+
 def _layers_of(matrix: Matrix, background: Background, count: int, seed: int, deadline: float) -> list[Group]:
     batches, rng = batches_of_rows(matrix, _BATCH_ENTRIES), np.random.default_rng(random_key(seed, 0, 0, 0))
     if min(len(batches[0]), matrix.shape[1]) < 4:
         return []
     table = departures_of(matrix, background, batches[0])
-    layers = [
-        each
-        for each in peel_layers(table, count, rng, deadline)
-        if _is_local(table, each, background.surface.cols.spread)
-    ]
-    found = [layers]
-    for rows in batches[1:] if layers else []:
+    found, loudest = (
+        [layers := peel_layers(table, count, rng, deadline)],
+        _loudest_lines(table, batches[0], rng),
+    )
+    real = [_is_local(table, each, background.surface.cols.spread) for each in layers]
+    for rows in batches[1:] if any(real) else []:
         if time.time() < deadline:
             table = departures_of(matrix, background, rows)
             found.append(backfit(table, backfit(table, climb_on(table, layers, 0), 0), 0))
-    return [_joined(matrix.shape, batches, parts) for parts in zip(*found)]
+    groups = (_joined(matrix.shape, batches, parts) for parts in zip(*found))
+    return [loudest, *(group for group, local in zip(groups, real) if local and len(group.rows) > 2)]
 
-# %% ../../nbs/search/14_groups.ipynb #c96a776c
+# %% ../../nbs/search/14_groups.ipynb #19fb7e00
 def _distance_from_common(matrix: Matrix, background: Background, rows: Array, cols: Array) -> float:
     "How far these rows lie, on these columns, from the level of a typical row."
     rows, cols, surface = rows[spaced(len(rows), 64)], cols[spaced(len(cols), 64)], background.surface
@@ -116,7 +133,7 @@ def _mirrored(group: Group, width: int) -> Group:
 
 def _sides(matrix: Matrix, background: Background, group: Group) -> list[Group]:
     (n, m), raised = matrix.shape, np.mean(group.effects > 0)
-    if (group.profile < 0).any():
+    if (group.profile < 0).any() or group.cost == np.inf:
         return [group]
     if _is_the_ordinary_side(matrix, background, group.rows, group.cols):
         return [_mirrored(group, m)]
@@ -132,7 +149,7 @@ def _sides(matrix: Matrix, background: Background, group: Group) -> list[Group]:
         return [each._replace(nats=part * group.nats, cost=part * group.cost) for each, part in halves]
     return [group]
 
-# %% ../../nbs/search/14_groups.ipynb #ab58dd03
+# %% ../../nbs/search/14_groups.ipynb #298793d5
 def _observed_enough(matrix: Matrix, group: Group, least: float, free: int) -> Group:
     "Without the lines that are too seldom observed, the worst first."
     seen = ~np.isnan(matrix.take(group.rows, group.cols))
@@ -152,17 +169,13 @@ def _observed_enough(matrix: Matrix, group: Group, least: float, free: int) -> G
 
 
 def as_scored(matrix: Matrix, group: Group, models: list[tuple[int, int]], goal: Goal) -> Scored | None:
-    "The block of a group, with the best factors of any of the `models`. None if it is too small or too faint."
+    "The block of a group, with the best factors of any of the `models`. None if it is too small."
     group = _observed_enough(
         matrix.T if group.flipped else matrix, group, goal.rule.min_observed, max(models[0])
     )
     rows, cols = (group.cols, group.rows) if group.flipped else (group.rows, group.cols)
     smallest = max(models[0]) + 1
-    if (
-        group.surprise <= STANDS_OUT
-        or len(rows) < max(goal.least[0], smallest)
-        or len(cols) < max(goal.least[1], smallest)
-    ):
+    if len(rows) < max(goal.least[0], smallest) or len(cols) < max(goal.least[1], smallest):
         return None
     window = matrix.take(rows, cols)
     fit: Fit = min(
@@ -196,4 +209,4 @@ def find_groups(matrix: Matrix, background: Background, count: int, seed: int, d
         options.append(
             [group._replace(flipped=flipped) for layer in layers for group in _sides(side, turned, layer)]
         )
-    return max(options, key=lambda groups: sum(group.surprise for group in groups))
+    return max(options, key=lambda groups: sum(max(group.surprise, 0) for group in groups))

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Contrasts', 'contrasts', 'member_rows', 'Profiles', 'profiles_of', 'Layer', 'layer_cost', 'column_weights', 'climb',
-           'climb_on', 'varimax', 'seeded', 'without', 'backfit', 'peel_layers']
+           'climb_on', 'varimax', 'singular_vectors', 'seeded', 'without', 'backfit', 'peel_layers']
 
 # %% ../../nbs/search/13_layers.ipynb #afeeccd0
 import math
@@ -17,7 +17,7 @@ from ..compiling import Array
 from .departures import Departures
 from .score import DOUBT, STANDS_OUT, log_choose
 
-# %% ../../nbs/search/13_layers.ipynb #ce385648
+# %% ../../nbs/search/13_layers.ipynb #880d3405
 class Contrasts(NamedTuple):
     "Arrays with a line for each row and a column for each profile."
 
@@ -29,6 +29,7 @@ class Contrasts(NamedTuple):
     noise: Array  # the variance that is left
 
 
+_SEEN_ENOUGH = 0.1  # of a profile whose members are about 1; a row that sees less of it has no weight
 _SKEW_BELIEVED = 1 / 3  # the rest is taken to come from the layers themselves
 _WEIGHT_NATS = 2.2  # a row's sign, and its weight to one part in four or five
 
@@ -42,22 +43,26 @@ def _skewed_nats(strength: Array, skew: Array) -> Array:
 
 def contrasts(table: Departures, profiles: Array) -> Contrasts:
     centred, counts = profiles - profiles.mean(axis=0), table.counts
-    squares = table.sum_seen(centred * centred) - table.sum_seen(centred) ** 2 / counts
-    squares = np.maximum(squares, 1e-6 * (centred * centred).sum(axis=0) + 1e-12)
-    weights = table.times(centred) / squares
+    square = centred * centred
+    squares = table.sum_seen(square) - table.sum_seen(centred) ** 2 / counts
+    weights = table.times(centred) * (squares > _SEEN_ENOUGH) / (squares := squares.clip(_SEEN_ENOUGH))
     apart = weights - np.partition(weights, len(weights) // 2, axis=0)[len(weights) // 2]
     apart = np.where(apart * weights > 0, np.where(np.abs(apart) < np.abs(weights), apart, weights), 0)
     if table.rests is not None:
         apart = np.where(table.rests * apart < 0, 0, apart)
     share = (apart * apart * (squares / table.energy)).clip(max=0.99)
-    skew = table.skew * np.sign(weights) * (table.sum_seen(centred**3 * table.tails) / squares**1.5)
-    skew = np.maximum(skew, np.sqrt(table.kurtosis * table.sum_seen(centred**4)) / squares)
+    skew = (
+        table.skew
+        * np.sign(weights)
+        * (table.sum_seen(square * centred * table.tails) / (squares * np.sqrt(squares)))
+    )
+    skew = np.maximum(skew, np.sqrt(table.kurtosis * table.sum_seen(square * square)) / squares)
     nats = _skewed_nats(np.sqrt((2 - counts).clip(max=0) * np.log1p(-share)), skew * _SKEW_BELIEVED)
-    nats -= DOUBT * table.sum_seen((profiles != 0).astype(np.float32)) * table.filled + _WEIGHT_NATS
+    nats -= DOUBT * table.filled * table.sum_seen((profiles != 0).astype(np.float32)) + _WEIGHT_NATS
     noise = table.energy / counts * (1 - 0.9 * share)
     return Contrasts(weights, apart / np.sqrt(noise), 1 / squares, nats, weights * weights * squares, noise)
 
-# %% ../../nbs/search/13_layers.ipynb #fa6bdd9b
+# %% ../../nbs/search/13_layers.ipynb #d4aa93f5
 _MEMBERS_VARY = 0.35  # members' weights vary by at least this share of their mean
 _ORDINARY_VARY = 0.4  # and those of the others by at most this share of it
 
@@ -83,7 +88,7 @@ def _member_odds(distance: Array, gap: Array, ordinary: Array, outer: Array, pri
 def member_rows(found: Contrasts, expected: Array) -> Array:
     "`expected` is the share of rows that each profile is thought to have."
     sizes, raised, n = np.abs(found.effects), found.effects > 0, len(found.effects)
-    paying = found.nats > -np.log(expected)
+    paying = found.nats > -np.log(expected, dtype=np.float32)
     least = 0.3 * _mean_and_variance(sizes, found.nats * paying)[0]
     shares = (paying & (sizes > least * 4 / 3)).astype(np.float32)
     any_pay = shares.any(axis=0)
@@ -99,7 +104,7 @@ def member_rows(found: Contrasts, expected: Array) -> Array:
         shares = 1 / (1 + np.exp(-odds.clip(-30, 30)))
     return (odds > 0) & (sizes > least) & any_pay
 
-# %% ../../nbs/search/13_layers.ipynb #c6df9f21
+# %% ../../nbs/search/13_layers.ipynb #c295a4d7
 def _two_means(weights: Array) -> Array:
     "In each column, the upper part of the cut that leaves the least variance."
     ordered, upper = -np.sort(-weights, axis=0), np.arange(1, len(weights))[:, None]
@@ -133,7 +138,7 @@ def profiles_of(weights: Array, errors: Array, either_side: bool = True) -> Prof
         )
         members = outside & (distance > 0) & (either_side | (weights > gap / 8))
     doubt = (errors / outer.clip(1e-12)).clip(1e-4, 1)
-    sizes = 1 + (1 - doubt) * (np.abs(distance) / gap.clip(1e-6) - 1)
+    sizes = 1 + (1 - doubt) * ((np.abs(distance) / gap.clip(1e-6)).clip(max=100) - 1)
     quiet = (spread < 2 * np.median(errors, axis=0)) & (outside.mean(axis=0) < 0.5)
     quiet &= _mean_and_variance(-distance, outside & (distance < 0))[0] > 0.5 * gap
     return Profiles(
@@ -234,7 +239,7 @@ def climb_on(table: Departures, layers: list[Layer], steps: int, data: Departure
     expected = np.array([each.members.mean() for each in layers], np.float32)
     return climb(table, Profiles(values, 0 * values, costs), steps, expected, data)
 
-# %% ../../nbs/search/13_layers.ipynb #c6e4a392
+# %% ../../nbs/search/13_layers.ipynb #4e7e029a
 def varimax(loadings: Array) -> Array:
     "The rotation that gives each column of `loadings` a few large entries and many small ones."
     loadings, rotation = loadings / (np.abs(loadings).max() or 1), np.eye(loadings.shape[1], dtype=np.float32)
@@ -245,13 +250,18 @@ def varimax(loadings: Array) -> Array:
     return rotation
 
 
-def _singular_seeds(table: Departures, rng: np.random.Generator) -> Array:
+def singular_vectors(table: Departures, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    "Roughly the leading ones, by power iteration. The left ones keep their strengths."
     m = table.values.shape[1]
-    right = rng.standard_normal((m, min(20, m)), np.float32)
+    right = rng.standard_normal((m, min(count, m)), np.float32)
     for _ in range(4):
         right = np.linalg.qr(table.T.times(table.times(right)))[0]
     order = np.linalg.eigh((left := table.times(right)).T @ left)[1][:, ::-1]
-    left, right = left @ order, right @ order
+    return left @ order, right @ order
+
+
+def _singular_seeds(table: Departures, rng: np.random.Generator) -> Array:
+    left, right = singular_vectors(table, 20, rng)
     return np.hstack([right[:, :3], *(right[:, :count] @ varimax(left[:, :count]) for count in (4, 8, 16))])
 
 
@@ -281,7 +291,7 @@ def seeded(table: Departures, rng: np.random.Generator) -> list[Layer]:
     )
     return _ranked(climb_on(table, pool[:40], 2))
 
-# %% ../../nbs/search/13_layers.ipynb #e2ffed72
+# %% ../../nbs/search/13_layers.ipynb #da6d02cb
 _LEFT_OVER = 0.1  # of the energy that a layer explains; no layer is taken away exactly
 
 

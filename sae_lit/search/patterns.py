@@ -108,7 +108,7 @@ def _distinct_layer(
         found = part
     return found
 
-# %% ../../nbs/search/20_patterns.ipynb #ac4ccd95
+# %% ../../nbs/search/20_patterns.ipynb #71864dbf
 def find_many(
     X: Any,
     n_patterns: int = 5,
@@ -149,7 +149,9 @@ def find_many(
             if search is None:
                 asked = replace(question, seed=random_key(question.seed, turn)) if turn else question
                 layers = layer_blocks(rest, asked, runner, n_patterns)
-                search = Search(rest, asked, runner, merit, (turn / n_patterns, (turn + 1) / n_patterns)).run()
+                search = Search(rest, asked, runner, merit, (turn / n_patterns, (turn + 1) / n_patterns)).run(
+                    layers
+                )
                 layers = [each for each in contenders(search, layers) if each.layer]
             if turn:
                 rivals = sorted(

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Search']
 
-# %% ../../nbs/search/16_rounds.ipynb #f4d156a9
+# %% ../../nbs/search/16_rounds.ipynb #e63654ff
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import product, zip_longest
@@ -20,7 +20,7 @@ from ..compiling import random_key
 from ..matrices import Matrix
 from ..running import Runner
 from .background import background_of
-from .examining import Question, examine
+from .examining import Question, examine, examine_layer
 from .planning import MISS_LIMIT, Schedule, rival_miss_chance
 from .score import STANDS_OUT, Scored
 from .voting import Batch, Peak, vote
@@ -39,7 +39,7 @@ def _explained(peak: Peak, blocks: list[Scored], aim: str) -> bool:
                 return True
     return False
 
-# %% ../../nbs/search/16_rounds.ipynb #10c921bc
+# %% ../../nbs/search/16_rounds.ipynb #d9a33de0
 @dataclass
 class Search:
     "One search of one matrix. `merit` ranks blocks; `span` is its part of the progress bar."
@@ -80,9 +80,13 @@ class Search:
         for rank, shift in lower if turn == 0 else lower[turn % len(lower) :][:1] if lower else []:
             batches = schedule._replace(rank=max(rank, 1), affine=shift).batches(schedule.work(main) / 8)
             extra += [batch._replace(rank=rank) for batch in batches]
+        uneven = any(background.varies)
+        floor = background.floor.value * (1 / background.scale) if uneven and background.floor else 0.0
         return [
             batch._replace(
-                key=random_key(self.question.seed, turn, i), balanced=batch.rank > 0 and any(background.varies)
+                key=random_key(self.question.seed, turn, i),
+                balanced=uneven and batch.rank > 0,
+                floor=floor * (batch.rank > 0),
             )
             for i, batch in enumerate(main + extra)
         ]
@@ -95,7 +99,7 @@ class Search:
         if (cells := math.prod(self.matrix.shape)) <= 1024:  # few peaks, all faint and all cheap
             notable, quota = 0, quota + 2**13 // max(cells, 128)
         hopeful = (best := self.best) is None or best.surprise < 100 or cells <= 2**16
-        needy = not self.met and (self.question.tol or not self.done or len(self.done) <= 2)
+        needy = not self.met and (self.question.tol or self.question.aim == "frontier" or cells <= 1024)
         for place, row in enumerate(zip_longest(*kinds.values())):
             for peak in filter(None, row):
                 name = peak.batch.axis, peak.lines.tobytes(), peak.members.tobytes()
@@ -154,7 +158,8 @@ class Search:
             self.stopped = "confident"
         return self.stopped == "budget" and spent < 1
 
-    def run(self) -> "Search":
+    def run(self, layers: Sequence[Scored] = ()) -> "Search":
+        "The first few `layers` are tried as starts."
         matrix, question = self.matrix, replace(self.question, deadline=self.runner.deadline)
         self.question, entries = question, int(matrix.census.row_counts.sum())
         if entries == 0:
@@ -163,6 +168,8 @@ class Search:
         schedule = Schedule(matrix.shape, entries, question.rank, question.affine)
         if not self.met:
             self.met += self.runner.map(examine, matrix, [(None, question, "thorough")])[0] or []
+        starts = [(each.fit, question) for each in layers[:4]]
+        self.met += [each for met in self.runner.map(examine_layer, matrix, starts) for each in met or []]
         rounds = (self._batches(schedule, main, turn) for turn, main in enumerate(schedule.rounds()))
         with closing(self.runner.map_rounds(vote, matrix, rounds)) as votes:
             for turn, (main, parts) in enumerate(zip(schedule.rounds(), votes)):

@@ -15,7 +15,7 @@ import numpy as np
 from ..compiling import Array
 from ..matrices import Matrix
 
-# %% ../../nbs/search/07_ties.ipynb #66d2652e
+# %% ../../nbs/search/07_ties.ipynb #29446c74
 _FLOOR_SHARE = 0.03  # of the cells; a rarer value hardly moves a line's level or spread
 
 
@@ -40,7 +40,8 @@ def floor_value(core: Array) -> float | None:
     values, counts = np.unique(core[core == core], return_counts=True)
     if len(values) < 2 or counts[mode := counts.argmax()] < max(_FLOOR_SHARE * counts.sum(), 3):
         return None
-    return float(values[mode]) if mode in (0, len(values) - 1) or values[mode] == 0 else None
+    alone = counts[mode] > 5 * np.partition(counts, -2)[-2]
+    return float(values[mode]) if alone or mode in (0, len(values) - 1) or values[mode] == 0 else None
 
 
 def floor_odds(value: float, strip: Array) -> Array:

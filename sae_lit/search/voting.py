@@ -220,7 +220,7 @@ def _usual_shares(fine: Array) -> Array:
         floor = usual[level, : _BINS >> shift] = np.maximum(shares, np.repeat(floor / parts, parts))
     return usual
 
-# %% ../../nbs/search/01_voting.ipynb #5ee104ed
+# %% ../../nbs/search/01_voting.ipynb #eccf1db2
 class Batch(NamedTuple):
     axis: int  # 0 draws rows, 1 draws columns
     pool: int  # the number of lines to draw from
@@ -230,6 +230,7 @@ class Batch(NamedTuple):
     sparse: bool  # every other draw follows an entry
     key: int = 0
     balanced: bool = False  # bring the lines to a common size first
+    floor: float = 0.0  # a value, in the panel's units, that casts no vote
 
 
 class Peak(NamedTuple):
@@ -293,6 +294,10 @@ def _balanced(panel: Panel) -> Panel:
 
 
 def _prepared(panel: Panel, batch: Batch) -> tuple[Panel, tuple[Array, Array]]:
+    if batch.floor:
+        kept = panel.values != np.float32(batch.floor)
+        starts = np.concatenate([[0], kept.cumsum()])[panel.starts]
+        panel = Panel(starts, panel.positions[kept], panel.values[kept], panel.width)
     return _balanced(panel) if batch.balanced else panel, _crossings(panel, batch.sparse)
 
 
@@ -303,7 +308,7 @@ def vote(matrix: Matrix, batch: Batch) -> list[Peak]:
         pool = np.sort(np.random.default_rng(batch.key).choice(side.shape[0], batch.pool, replace=False))
         peaks = side.with_panel(pool, lambda panel: count_votes(*_prepared(panel, batch), batch))
         return [peak._replace(lines=pool[peak.lines]) for peak in peaks]
-    if (name := ("panel", batch.axis, batch.sparse, batch.balanced)) not in matrix.memo:
+    if (name := ("panel", batch.axis, batch.sparse, batch.balanced, batch.floor)) not in matrix.memo:
         matrix.memo[name] = _prepared(side.panel(np.arange(batch.pool)), batch)
     panel, crossings = matrix.memo[name]
     return count_votes(panel, crossings, batch)
