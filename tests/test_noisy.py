@@ -46,6 +46,18 @@ def test_one_block_either_way_round(case):
     )
 
 
+def test_noise_on_a_lattice_does_not_cost_a_block_its_lines():
+    planted = plant(blocks=(75, 75), distribution="poisson", relative_noise=0.3, random_state=2)
+    assert f1_score(sl.find(planted.X, **QUICK), planted) > 0.98
+
+
+@pytest.mark.parametrize("search", [sl.find_many, sl.decompose])
+def test_a_layer_beats_a_tight_twin_that_saves_less(search):
+    for seed in 1, 3, 10:  # here a tight fit also takes in rows that are near zero
+        planted = noisy.raised_block([2917414448, seed])
+        assert places(search(planted.X, random_state=seed)) == [tuple(map(list, planted.blocks[0]))]
+
+
 @pytest.mark.parametrize("search", [sl.find_many, sl.decompose])
 @pytest.mark.parametrize(
     ("make", "count", "least"), [(noisy.noisy_layers, 13, 0.65), (noisy.biclusters, 7, 0.98)]

@@ -78,13 +78,14 @@ class Background(NamedTuple):
         apart = np.abs(levels[0] - levels[1]) / spreads.sum(axis=0)
         return float(np.median(np.log1p(apart) + np.abs(np.log(spreads[0] / spreads[1]))))
 
-    def chances(self, window: Array, rows: Array, cols: Array) -> tuple[Array, Array]:
+    def chances(self, window: Array, rows: Array, cols: Array, noise: Array | float = 0) -> tuple[Array, Array]:
         "The density and the width of each entry of `window`, which holds `rows` by `cols`."
         rows = rows[:, None]
         level, spread = self.off_floor.at(rows, cols)
         share, width = tie_chances(self.ties, rounded(window, self.scale), rows, cols)
         width *= self.scale
-        density = np.maximum(self.shape.density((window - level) / spread) / spread, share / width)
+        smooth = self.shape.density((window - level) / spread) / spread
+        density = np.maximum(smooth, share / np.maximum(width, noise / 4))
         if self.floor:
             on_floor = self.floor.row_odds[rows] * self.floor.col_odds[cols]
             density = np.where(window == self.floor.value, on_floor / width, density) / (1 + on_floor)

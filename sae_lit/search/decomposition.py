@@ -194,10 +194,10 @@ def _patterns(
             tight = _next_tight(
                 rest, asked, ranks, runner, (turn / count, (turn + 1) / count), layers, first=not turn
             )
-        taken = [each.wide for each in found if each.core.layer]
-        layers = without_twins(layers, taken + ([tight.core.fit] if tight else []))
-        if tight and any(lies_in(tight.wide, fit) for fit in taken):
+        taken = [each.core for each in found if each.core.layer]
+        if tight and any(lies_in(tight.core.fit, layer.fit) for layer in taken):
             tight = None
+        layers = without_twins(layers, taken + ([tight.core] if tight else []))
         best = max(([tight.core] if tight else []) + layers, key=lambda each: each.surprise, default=None)
         if not turn and (whole := or_the_whole(matrix, question, runner, best)[0]) and whole is not best:
             return [_Pattern(whole, whole.fit, max(1.5 * whole.error, finest_tolerance(matrix.census.scale)))]

@@ -126,7 +126,8 @@ def paying_rows(
         return rows
     window = matrix.take(rows, fit.cols)
     residual = residuals(window, _fitted_rows(background, window, fit._replace(rows=rows), noise))
-    sigmas, chances = noise.sigmas(background, rows, fit.cols), background.chances(window, rows, fit.cols)
+    sigmas = noise.sigmas(background, rows, fit.cols)
+    chances = background.chances(window, rows, fit.cols, sigmas)
     naming, options = log_choose(matrix.shape[0], len(rows))[1:], []
     for factor in _NOISE_FACTORS:
         nats = cell_nats(residual, factor * sigmas, noise, *chances)

@@ -78,16 +78,21 @@ def lies_in(fit: Fit, other: Fit) -> bool:
     return bool(np.isin(fit.rows, other.rows).mean() * np.isin(fit.cols, other.cols).mean() > 0.5)
 
 
-def without_twins(layers: list[Scored], fits: list[Fit]) -> list[Scored]:
-    "The layers that stand out, and are not on much the same cells as one of the `fits`."
-    layers = [each for each in layers if each.surprise > STANDS_OUT]
+def without_twins(layers: list[Scored], rivals: list[Scored]) -> list[Scored]:
+    "The layers that stand out, and are not on much the same cells as a block that saves as much."
     return [
-        each for each in layers if not any(lies_in(each.fit, fit) and lies_in(fit, each.fit) for fit in fits)
+        layer
+        for layer in layers
+        if layer.surprise > STANDS_OUT
+        and not any(
+            rival.surprise >= layer.surprise and lies_in(layer.fit, rival.fit) and lies_in(rival.fit, layer.fit)
+            for rival in rivals
+        )
     ]
 
 
 def contenders(search: Search, layers: list[Scored]) -> list[Scored]:
-    return search.met + without_twins(layers, [each.fit for each in search.met if each.surprise > STANDS_OUT])
+    return search.met + without_twins(layers, search.met)
 
 # %% ../../nbs/search/19_finding.ipynb #a9216964
 def _typical_error(matrix: Matrix, block: Scored) -> float:

@@ -129,10 +129,8 @@ def surprise(background: Background, window: Array, fit: Fit) -> float:
     if unfitted <= 0:
         return float(-place)
     noise = noise_of(background, residual := residuals(entries, part), part, unfitted)
-    sigmas, chances = (
-        noise.sigmas(background, part.rows, part.cols),
-        background.chances(entries, part.rows, part.cols),
-    )
+    sigmas = noise.sigmas(background, part.rows, part.cols)
+    chances = background.chances(entries, part.rows, part.cols, sigmas)
     nats, exact = cell_nats(residual, sigmas, noise, *chances), noise.exact
     if exact and np.ptp(np.einsum("ip,jp->ij", part.left, part.right)) < 1e-9 * background.scale:
         weights = nats.max()
