@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sae_lit as sl
-from sae_lit import bounds
+from sae_lit import bounds, probability
 from sae_lit.results import NORMS
 
 
@@ -56,6 +56,26 @@ def test_guarantees_on_real_output(seed):
     assert found
     for bound, error, block in (sl.guarantee(block, norm) for block in found for norm in NORMS):
         assert error <= bound and block.verify(X)
+
+
+@pytest.mark.parametrize("approximation", ["anchor", "svd"])
+@pytest.mark.parametrize("rank", [2, 3, 4])
+def test_printed_rank_k_bound_fails_and_ours_holds(rank, approximation):
+    X, delta = (rank + 1) * np.eye(rank + 1) - 2, max(2, rank - 1) + 0.001
+    printed = delta * np.sqrt((X.shape[0] - rank) * (X.shape[1] - rank))
+    for seed in range(5):
+        block = sl.sample_and_expand(
+            X, rank, delta, n_init=1, delta_init=1e4, approximation=approximation, random_state=seed
+        )
+        for norm in "fro", "spectral":
+            bound, error, _ = sl.guarantee(block, norm)
+            assert printed < error <= bound and error == pytest.approx(rank + 1)
+
+
+@pytest.mark.parametrize("formula", [probability.success_chance, probability.expected_hits])
+def test_tries_cannot_be_negative(formula):
+    with pytest.raises(ValueError, match="tries"):
+        formula(0.5, -1)
 
 
 def test_no_guarantee_without_its_hypothesis():
