@@ -11,6 +11,7 @@ import json
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -122,6 +123,7 @@ def _record(block: Submatrix, X: Any) -> dict[str, Any]:
     return {
         **{name: getattr(block, name) for name in measures},
         **{name: block.info[name] for name in ("kind", "surprise", "stopped")},
+        "upper_bound": block.info.get("upper_bound"),
         "verified": bool(block.verify(X)),
         "rows": block.rows.tolist(),
         "cols": block.cols.tolist(),
@@ -141,6 +143,14 @@ def _prepare_folder(folder: Path, source: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 # %% ../nbs/interface/command_line.ipynb #d3f77d22
+def _nothing_found(tol: float | str, late: bool) -> str:
+    if late:
+        return "The time limit ended the search before it found a block. That does not show that there is none."
+    if tol == "auto":
+        return "No block that the search met stands out from chance."
+    return "No block was found within that tolerance."
+
+
 def _find(options: argparse.Namespace) -> None:
     from sae_lit.files import read_matrix
 
@@ -151,8 +161,15 @@ def _find(options: argparse.Namespace) -> None:
     if options.out:
         _prepare_folder(options.out, options.file)
     settings = {name: given[name] for name in _SEARCHING}
-    blocks = find_many(X, random_state=seed, **settings)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        blocks = find_many(X, random_state=seed, **settings)
+    for warning in caught:
+        print("warning:", _with_flags(str(warning.message)), file=sys.stderr)
+    late = any("time_limit" in str(warning.message) for warning in caught)
     described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
+    if not blocks:
+        described += " " + _nothing_found(options.tol, late)
     if options.out:
         from sae_lit.report import write_report
 
@@ -162,19 +179,20 @@ def _find(options: argparse.Namespace) -> None:
         patterns = [_record(block, X) for block in blocks]
         print(
             json.dumps(
-                {"shape": X.shape, "seed": seed, "settings": settings, "notes": X.notes, "patterns": patterns}
+                {
+                    "shape": X.shape,
+                    "seed": seed,
+                    "settings": settings,
+                    "notes": X.notes,
+                    "timed_out": late or any(each["stopped"] == "time_limit" for each in patterns),
+                    "patterns": patterns,
+                }
             )
         )
         return
     print(described, end="\n\n")
     for block in blocks:
         _show(block, X)
-    if not blocks:
-        print(
-            "No block stands out from chance."
-            if options.tol == "auto"
-            else "No block was found within that tolerance."
-        )
 
 # %% ../nbs/interface/command_line.ipynb #30ef65b7
 def _demo(options: argparse.Namespace) -> None:

@@ -297,6 +297,23 @@ def names(block: Submatrix, axis: int) -> Array:
     return positions if labels is None else labels
 
 
+def _established(block: Submatrix) -> str:
+    "What the search has shown about other blocks, in plain words."
+    info, (n, m) = block.info, block.source_shape
+    if info["stopped"] == "optimal":
+        return "it is proved that no block within this tolerance is larger"
+    if info["stopped"] == "confident":
+        return (
+            f"a better block of {block.rank + 3} or more rows and columns, if clearly set apart, "
+            "would have been found with 99% probability; this is not a proof"
+        )
+    opening = "the time ran out, and a" if info["stopped"] == "time_limit" else "this is the best found, but a"
+    limit = info.get("upper_bound", n * m)
+    return f"{opening} better block may exist" + (
+        f"; none has over {limit:,} entries, and this has {block.size:,}" if limit < n * m else ""
+    )
+
+
 def summary(block: Submatrix, most_names: int = 8) -> dict[str, str]:
     "A few lines of plain text about a block."
     (a, b), (n, m) = block.shape, block.source_shape
@@ -315,9 +332,11 @@ def summary(block: Submatrix, most_names: int = 8) -> dict[str, str]:
     if kind := block.info.get("kind"):
         lines["kind"] = {"layer": "layer: added on top of the noise, which stays"}.get(kind, kind)
     lines["low-rankness"] = f"{block.low_rankness:.6f}"
-    for key, layout in ("surprise", "{:,.0f} nats"), ("p_value", "{:.3g}"), ("stopped", "{}"):
+    for key, layout in ("surprise", "{:,.0f} nats"), ("p_value", "{:.3g}"):
         if block.info.get(key) is not None:
             lines[key.replace("_", "-")] = layout.format(block.info[key])
+    if stopped := block.info.get("stopped"):
+        lines["stopped"] = f"{stopped}: {_established(block)}"
     return lines
 
 

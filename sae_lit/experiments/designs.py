@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['METHODS', 'FEWER_RUNS', 'size', 'patterns', 'noise', 'HARD_CASES', 'Trial', 'timed', 'seed_of', 'paper_method',
-           'our_method', 'tuning', 'hard_cases', 'pure_noise']
+           'our_method', 'tuning', 'hard_cases', 'against_time', 'pure_noise']
 
 # %% ../../nbs/experiments/designs.ipynb #fdc2c631
 import time
@@ -169,6 +169,35 @@ def hard_cases(runs: int = 20) -> Iterator[Trial]:
             0 if method == "sample_and_expand" and "missing" in case else min(runs, 5) if slow else runs
         ):
             yield Trial({"method": method, "case": case}, run, partial(_hard_trial, case, method, run))
+
+
+def _time_trial(case: str, method: str, setting: float, run: int) -> dict[str, float]:
+    make, rank = HARD_CASES[case]
+    planted, options = make(random_state=seed_of(run, case)), dict[str, Any](random_state=run, progress=False)
+    if method == "sample_and_expand":
+        found, seconds = timed(sample_and_expand, planted.X, rank, n_init=int(setting), **options)
+    else:
+        tol = "auto" if "auto" in method else 1.5 * planted.largest_noise
+        found, seconds = timed(find, planted.X, rank, tol, effort=setting, **options)
+    return {"f1": f1_score(found, planted), "seconds": seconds}
+
+
+def against_time(runs: int = 8) -> Iterator[Trial]:
+    "Each method at several amounts of work: starts for the paper's, and `effort` for `find`."
+    efforts = [0.001, 0.01, 0.1, 1]
+    settings = {"find, tol given": efforts, "find, auto": efforts, "sample_and_expand": [25, 100, 400, 1600]}
+    cases = (
+        "10×10",
+        "25×25, noise 1%",
+        "50×50, noise 10%",
+        "20×20 in 1000×1000",
+        "25×25, rank 2",
+        "50×50, rank 3",
+    )
+    for method, case in product(settings, cases):
+        for setting, run in product(settings[method], range(runs)):
+            point = {"method": method, "case": case, "setting": setting}
+            yield Trial(point, run, partial(_time_trial, case, method, setting, run))
 
 
 def _noise_trial(distribution: str, run: int) -> dict[str, float]:

@@ -17,7 +17,7 @@ from scipy.stats import t as student
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from . import designs, noisy_designs, real_designs
+from . import designs, largest_designs, noisy_designs, real_designs
 from .designs import Trial
 from ..storage import written_whole
 
@@ -70,13 +70,14 @@ def run_experiment(
 EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
     **{
         name: getattr(designs, name)
-        for name in ("tuning", "size", "patterns", "noise", "hard_cases", "pure_noise")
+        for name in ("tuning", "size", "patterns", "noise", "hard_cases", "against_time", "pure_noise")
     },
     **{name: getattr(real_designs, name) for name in ("characteristics", "real", "delta", "solvers")},
     **{
         name: getattr(noisy_designs, name)
         for name in ("one_block", "uneven_noise", "several_layers", "cancer", "shuffled_studies")
     },
+    **{name: getattr(largest_designs, name) for name in ("agreement", "confidence", "proof_reach")},
 }
 
 

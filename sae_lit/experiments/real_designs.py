@@ -104,6 +104,10 @@ def _real_trial(name: str, method: Method, run: int) -> dict[str, float]:
     if top:
         measures["gain"] = float(np.mean([low_rankness_gain(block, score) for block in top]))
         measures["size"] = float(np.mean([size_percent(block) for block in top]))
+        covered = np.zeros(X.shape, bool)
+        for block in top:
+            covered[np.ix_(block.rows, block.cols)] = True
+        measures["distinct"] = covered.sum() / sum(block.values.size for block in top)
         measures["max_error"] = max(block.max_error for block in top)
     for place, block in enumerate(top, 1):
         measures |= {f"low_rankness_{place}": block.low_rankness, f"entries_{place}": block.values.size}

@@ -97,8 +97,9 @@ MISS_LIMIT = 0.01
 def rival_miss_chance(done: Counter[Batch], shape: tuple[int, int], rank: int, size: float) -> float:
     "The largest chance of having missed a block of `size` entries, over its shapes."
     (n, m), least = shape, rank + 3
-    shortest = min(n, max(least, size / m))
-    a = np.unique(np.geomspace(shortest, min(n, max(shortest, size / least)), 24).round().astype(int))
+    shortest = min(n, max(least, math.ceil(size / m)))
+    longest = min(n, max(shortest, math.ceil(size / least)))
+    a = np.unique(np.geomspace(shortest, longest, 24).round().astype(int))
     return float(miss_chance(done, shape, a, np.clip(np.ceil(size / a).astype(int), min(least, m), m)).max())
 
 # %% ../../nbs/search/02_planning.ipynb #857d0733

@@ -50,24 +50,12 @@ class Search:
     merit: Callable[[Scored], Any]
     span: tuple[float, float] = (0, 1)
     met: list[Scored] = field(default_factory=list)
-    stopped: str = "budget"
-    miss_chance: float = 1.0
+    miss_chance: float = 1.0  # of a clean block that beats the best
     done: Counter[Batch] = field(default_factory=Counter)
 
     @property
     def best(self) -> Scored | None:
         return max(self.met, key=self.merit, default=None)
-
-    def report(self, objective: Any, found: Scored) -> dict[str, Any]:
-        "What the `info` of `found` says about this search. The stopping rule knows nothing of layers."
-        named = "callable" if callable(objective) else objective
-        if found.layer:
-            return {
-                "objective": named,
-                "stopped": "time_limit" if self.runner.late else "budget",
-                "miss_chance": 1.0,
-            }
-        return {"objective": named, "stopped": self.stopped, "miss_chance": self.miss_chance}
 
     def _batches(self, schedule: Schedule, main: list[Batch], turn: int) -> list[Batch]:
         k, affine = schedule.rank, schedule.affine
@@ -152,18 +140,14 @@ class Search:
         spent = schedule.work(list(self.done.elements())) / (question.effort * schedule.budget)
         progress = max(spent, math.log(max(self.miss_chance, MISS_LIMIT)) / math.log(MISS_LIMIT))
         self.runner.report(self.span[0] + (self.span[1] - self.span[0]) * min(progress, 1))
-        if self.runner.late:
-            self.stopped = "time_limit"
-        elif self.miss_chance <= MISS_LIMIT:
-            self.stopped = "confident"
-        return self.stopped == "budget" and spent < 1
+        return not self.runner.late and self.miss_chance > MISS_LIMIT and spent < 1
 
     def run(self, layers: Sequence[Scored] = ()) -> "Search":
         "The first few `layers` are tried as starts."
         matrix, question = self.matrix, replace(self.question, deadline=self.runner.deadline)
         self.question, entries = question, int(matrix.census.row_counts.sum())
         if entries == 0:
-            self.stopped, self.miss_chance = "confident", 0.0
+            self.miss_chance = 0.0
             return self
         schedule = Schedule(matrix.shape, entries, question.rank, question.affine)
         if not self.met:
