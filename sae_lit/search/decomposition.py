@@ -147,6 +147,13 @@ class _Pattern(NamedTuple):
     tol: float
 
 
+def _own_tolerance(matrix: Matrix, core: Scored) -> float:
+    "Enough for the tame cells, and for the tail of their noise, which reaches a little way into the wild ones."
+    errors = np.abs(residual_of(matrix.take(core.fit.rows, core.fit.cols), core.fit))
+    tail = errors[errors <= 3 * core.error].max(initial=0)
+    return max(1.5 * core.error, 1.2 * float(tail), finest_tolerance(matrix.census.scale))
+
+
 def _next_tight(
     rest: Matrix,
     question: Question,
@@ -167,7 +174,7 @@ def _next_tight(
             .best
         )
         if core and (core.surprise > STANDS_OUT or (first and question.tol)):
-            tol = question.tol or max(1.5 * core.error, finest_tolerance(rest.census.scale))
+            tol = question.tol or _own_tolerance(rest, core)
             wide, background = (
                 core.fit if runner.late else extend(rest, core.fit, tol),
                 background_of(rest, question.background),

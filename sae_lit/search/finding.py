@@ -79,17 +79,18 @@ def lies_in(fit: Fit, other: Fit) -> bool:
     return bool(np.isin(fit.rows, other.rows).mean() * np.isin(fit.cols, other.cols).mean() > 0.5)
 
 
+def _replaces(rival: Scored, layer: Scored) -> bool:
+    exact = (
+        not rival.layer and rival.error < 1e-9 * np.abs(rival.fit.left).max() * np.abs(rival.fit.right).max()
+    )
+    better = rival.surprise >= layer.surprise or (exact and rival.surprise > STANDS_OUT)
+    return better and lies_in(layer.fit, rival.fit) and lies_in(rival.fit, layer.fit)
+
+
 def without_twins(layers: list[Scored], rivals: list[Scored]) -> list[Scored]:
-    "The layers that stand out, and are not on much the same cells as a block that saves as much."
-    return [
-        layer
-        for layer in layers
-        if layer.surprise > STANDS_OUT
-        and not any(
-            rival.surprise >= layer.surprise and lies_in(layer.fit, rival.fit) and lies_in(rival.fit, layer.fit)
-            for rival in rivals
-        )
-    ]
+    "The layers that stand out, and are not on much the same cells as a better block."
+    layers = [layer for layer in layers if layer.surprise > STANDS_OUT]
+    return [layer for layer in layers if not any(_replaces(rival, layer) for rival in rivals)]
 
 
 def contenders(search: Search, layers: list[Scored]) -> list[Scored]:
