@@ -185,7 +185,8 @@ def _time_trial(case: str, method: str, setting: float, run: int) -> dict[str, f
 def against_time(runs: int = 8) -> Iterator[Trial]:
     "Each method at several amounts of work: starts for the paper's, and `effort` for `find`."
     efforts = [0.001, 0.01, 0.1, 1]
-    settings = {"find, tol given": efforts, "find, auto": efforts, "sample_and_expand": [25, 100, 400, 1600]}
+    settings = {"find, tol given": efforts, "find, auto": efforts}
+    settings["sample_and_expand"] = [25, 100, 400, 1600]
     cases = (
         "10×10",
         "25×25, noise 1%",

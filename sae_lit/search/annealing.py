@@ -7,7 +7,7 @@ __all__ = ['fit_of_weights', 'Annealer']
 
 # %% ../../nbs/search/17_annealing.ipynb #3b4bc129
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,9 +46,9 @@ _GUESSES, _STEPS = 6, 10
 
 @summing_kernel
 def _best_weight(
-    rows: Array, count: int, weight: float, guesses: int, hopeless: float, key: int
+    rows: Array, count: int, weight: float, guesses: int, hopeless: float, key: Any
 ) -> tuple[float, float]:
-    "A good weight and its size, from the present one, least squares, and single rows. No climb from a `hopeless` size."
+    "A good weight and its size, from the present one, least squares or single rows, unless `hopeless`."
     product, squares = 0.0, 1e-300
     for i in range(count):
         product += rows[0, i] * rows[1, i] if rows[0, i] == rows[0, i] else 0.0
@@ -151,7 +151,7 @@ def _sweep(
     places: Array,
     rows: Array,
 ) -> tuple[float, int]:
-    "Returns the size and the work. At a negative temperature nothing changes but `offers`, each column's weight and size."
+    "Returns the size and the work. A negative temperature only fills `offers`: each column's weight and size."
     width = last = ahead = len(intervals) - 2
     for j in order[::-1]:
         if weights[j]:

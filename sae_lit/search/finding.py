@@ -243,6 +243,13 @@ def find(
         By default a bar shows after two seconds in a terminal or notebook.
     time_limit : float, optional
         Seconds, after which the best block so far is returned.
+
+    Returns
+    -------
+    Submatrix or None
+        Its error is always proved. `info["stopped"]` says what is known of better blocks: "optimal" (none
+        is larger), "confident" (a clean one would have been found with 99% probability), or, where one may
+        exist, "budget" or "time_limit". When size is the aim, `info["upper_bound"]` limits any block's size.
     """
     with Runner("find", n_jobs, client, progress, time_limit) as runner:
         matrix, n_permutations = (

@@ -81,7 +81,7 @@ def _scan_pair(
 def _tighten(
     limits: Array, order: Array, sizes: Array, to_beat: float, zone: Array, states: Array, worths: Array
 ) -> tuple[float, int, int, float, int]:
-    "One round. Returns the rows' total, or 0 if hopeless; the pair and place to split; and how many limits fell."
+    "One round. Returns the rows' total (0 if hopeless), the pair and place to split, and the limits that fell."
     width, split, merit, fallen = len(zone), (0, 0, 0.0), 0.0, 0
     for j in range(width):
         for k in range(width):
@@ -155,7 +155,7 @@ def _branch(
     chosen: Array,
     worths: Array,
 ) -> tuple[float, int, int]:
-    "Work on the stack of zones and states up to `top`. Returns the best size, the new top, and the rounds left."
+    "Work on the stack of zones and states up to `top`. Returns the best size, the new top and the rounds left."
     while rounds > 0 and 0 <= top < len(stack) - 2:
         zone, states, rounds = zones[top], stack[top], rounds - 1
         total, j, k, place, fallen = _tighten(limits, order, sizes, best, zone, states, worths)
@@ -229,7 +229,7 @@ class _Prover:
         sizes = nonzero.sum(axis=0)
         sizes *= self.goal.rule.standing(observed.sum(axis=0), sizes, len(choice), (1, 1)) >= 1
         least = max(self.goal.least[0], 3 if len(choice) == 2 else 2)  # a 2×2 block says nothing
-        rules = [(np.ones((1, len(sizes))), least)]
+        rules: list[tuple[Array, float]] = [(np.ones((1, len(sizes))), least)]
         if not nonzero.all():
             rules += [(observed, 2), (observed - share, -1e-9), (2 * nonzero - observed, 0)]
         table = np.vstack([np.column_stack([terms, np.full(len(terms), floor)]) for terms, floor in rules])
@@ -242,7 +242,8 @@ def pair_depths(limits: Array) -> Array:
     lows = -limits.swapaxes(0, 1)
     able = (lows <= limits) & (limits > -np.inf) & (lows < np.inf)
     order = np.concatenate([lows, limits], axis=3).argsort(axis=3, kind="stable")
-    steps = np.take_along_axis(np.concatenate([able, able], axis=3) * np.repeat(np.int32([1, -1]), n), order, 3)
+    signs = np.repeat(np.array([1, -1], np.int32), n)
+    steps = np.take_along_axis(np.concatenate([able, able], axis=3) * signs, order, 3)
     return steps.cumsum(axis=3).max(axis=3) * ~np.eye(m, dtype=bool)[:, :, None]
 
 
@@ -268,14 +269,14 @@ class _Columns:
     def attempt(self, choice: Choice, limit: int, to_beat: int, work: float) -> None:
         rows, complete = self.prover.largest(choice, to_beat, work)
         if rows is not None:
-            entries = self.prover.X[np.ix_(rows, [col for col, _ in choice])]
+            entries = self.prover.X[rows][:, [col for col, _ in choice]]
             self.size, self.best = int(np.sum(np.abs(entries) > 0)), (rows, choice)
         self.unsettled[choice] = max(to_beat, self.size) if complete else limit
 
     def extensions(
         self, choice: Choice, depth: int, rest: dict[tuple[int, int], int]
     ) -> Iterator[tuple[Choice, int]]:
-        "`choice` and its extensions that could beat the best, each with a limit on its rows. `rest` may join it."
+        "`choice` and its extensions from `rest` that could beat the best, each with a limit on its rows."
         least, count = self.prover.goal.least, -1
         while count != (count := len({col for col, _ in rest})):
             needed = max(least[0], 2, self.size // (len(choice) + count) + 1)

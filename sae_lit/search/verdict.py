@@ -72,7 +72,7 @@ def _is_provable(matrix: Matrix, question: Question) -> bool:
     sides = [np.count_nonzero(counts) for counts in matrix.census[2:]]
     small = math.prod(sides) * min(sides) <= min(_PROOF_LIMITS * max(question.effort, 1), _MOST_PROOF_LIMITS)
     plain = question.models == [(1, 1)] and question.norm == "max" and not question.outliers
-    return small and plain and min(sides) > 1
+    return bool(small and plain and min(sides) > 1)
 
 
 def _largest(search: Search) -> int:
