@@ -1089,6 +1089,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                        'sae_lit.search.rounds.Search._rival_size': ( 'search/rounds.html#search._rival_size',
                                                                                      'sae_lit/search/rounds.py'),
                                        'sae_lit.search.rounds.Search.best': ('search/rounds.html#search.best', 'sae_lit/search/rounds.py'),
+                                       'sae_lit.search.rounds.Search.explains_all': ( 'search/rounds.html#search.explains_all',
+                                                                                      'sae_lit/search/rounds.py'),
                                        'sae_lit.search.rounds.Search.run': ('search/rounds.html#search.run', 'sae_lit/search/rounds.py'),
                                        'sae_lit.search.rounds._explained': ('search/rounds.html#_explained', 'sae_lit/search/rounds.py')},
             'sae_lit.search.score': { 'sae_lit.search.score.Noise': ('search/score.html#noise', 'sae_lit/search/score.py'),

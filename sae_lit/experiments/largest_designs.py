@@ -61,10 +61,10 @@ def agreement(seeds: int = 10) -> Iterator[Trial]:
 def _claims(X: Array, tol: float | str, seeds: int) -> dict[str, float]:
     blocks = [block for block in _runs(X, seeds, tol=tol) if block]
     merits = np.array([block.info["surprise"] if tol == "auto" else block.size for block in blocks], float)
-    stopped, beaten = (
-        np.array([block.info["stopped"] for block in blocks], str),
-        1.02 * merits < merits.max(initial=0),
-    )
+    stopped = np.array([block.info["stopped"] for block in blocks], str)
+    places = [(block.rows.tobytes(), block.cols.tobytes()) for block in blocks]
+    same = [place == places[merits.argmax()] for place in places]
+    beaten = (1.02 * merits < merits.max(initial=0)) & ~np.array(same, bool)
     claimed = np.isin(stopped, ["confident", "optimal"])
     counts = {name: np.sum(stopped == name) for name in ("optimal", "confident", "budget")}
     counts |= {"beaten": beaten.sum(), "beaten despite a claim": np.sum(beaten & claimed)}

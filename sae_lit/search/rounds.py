@@ -52,10 +52,15 @@ class Search:
     met: list[Scored] = field(default_factory=list)
     miss_chance: float = 1.0  # of a clean block that beats the best
     done: Counter[Batch] = field(default_factory=Counter)
+    strong: list[Peak] = field(default_factory=list)  # the peaks that are far beyond chance
 
     @property
     def best(self) -> Scored | None:
         return max(self.met, key=self.merit, default=None)
+
+    @property
+    def explains_all(self) -> bool:
+        return all(_explained(peak, self.met, "size") for peak in self.strong)
 
     def _batches(self, schedule: Schedule, main: list[Batch], turn: int) -> list[Batch]:
         k, affine = schedule.rank, schedule.affine
@@ -84,6 +89,9 @@ class Search:
         for peak in sorted(peaks, key=lambda peak: -peak.score):
             kinds.setdefault((peak.level, peak.batch.rank, peak.batch.affine), []).append(peak)
         notable, queue, seen = math.log(draws) + 4, [], set()
+        self.strong += [
+            peak for peak in peaks if peak.score > 3 * notable and peak.batch.rank == self.question.rank
+        ]
         if (cells := math.prod(self.matrix.shape)) <= 1024:  # few peaks, all faint and all cheap
             notable, quota = 0, quota + 2**13 // max(cells, 128)
         hopeful = (best := self.best) is None or best.surprise < 100 or cells <= 2**16

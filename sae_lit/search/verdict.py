@@ -104,7 +104,7 @@ def conclude(search: Search, layers: Sequence[Scored] = (), proof: bool = True) 
         verdict = {"upper_bound": _bounded(search, bound, 1)} if proof else {}
     if verdict.get("upper_bound") == _largest(search):
         return verdict | {"stopped": "optimal", "miss_chance": 0.0}
-    if runner.late or not clean or _largest(search) > before:
+    if runner.late or not clean or _largest(search) > before or not search.explains_all:
         return verdict | unproved(runner.late)
     stopped = "confident" if search.miss_chance <= MISS_LIMIT else "budget"
     return verdict | {"stopped": stopped, "miss_chance": search.miss_chance}
