@@ -185,6 +185,17 @@ def _unwrap(X: Any) -> LabelledMatrix:
     return LabelledMatrix(X)
 
 
+def _canonical(values: Any) -> Any:
+    "As a CSR array of floats with sorted, distinct positions. What is in that form already is not copied."
+    csr_array = sys.modules["scipy.sparse"].csr_array
+    if values.format != "csr" or not (by_row := csr_array(values)).has_canonical_format:
+        by_row = csr_array(values.astype(float, copy=True))  # duplicates must not overflow as they are summed
+        by_row.sum_duplicates()
+    if by_row.dtype in (np.float32, np.float64):
+        return by_row
+    return csr_array((by_row.data.astype(float), by_row.indices, by_row.indptr), by_row.shape)
+
+
 def _container(values: Any, fill: float) -> Matrix:
     chunked = _is_instance(values, "dask.array", "Array")
     if not (chunked or is_sparse(values)):
@@ -202,9 +213,10 @@ def _container(values: Any, fill: float) -> Matrix:
             raise ValueError("a Dask array needs NumPy chunks of known size; see its compute_chunk_sizes")
         return Chunked(values.astype(float) if values.dtype == np.float16 else values)
     if is_sparse(values):
-        by_row = sys.modules["scipy.sparse"].csr_array(values.astype(float, copy=True))
-        by_row.sum_duplicates()
-        return Sparse(by_row, fill)
+        if values.format == "csc":
+            by_col = _canonical(values.T)
+            return Sparse(by_col.T.tocsr(), fill, by_col)
+        return Sparse(_canonical(values), fill)
     if np.isnan(fill):
         raise ValueError(
             "unstored='missing' is for sparse input; in a dense array, mark missing entries with NaN"

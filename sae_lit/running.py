@@ -11,12 +11,12 @@ import os
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any, Self
 
 from .checks import as_matrix, check_count, check_positive, open_matrix
 from .matrices import Matrix
+from .threads import Job, results_of, using_threads
 
 # %% ../nbs/foundations/running.ipynb #24533e34
 def _progress_bar(progress: bool | None, title: str) -> Any:
@@ -51,12 +51,12 @@ class Runner:
         seconds = math.inf if time_limit is None else check_positive("time_limit", time_limit)
         self.deadline, self.client = time.time() + seconds, client
         n_jobs = n_jobs if client is None else max(n_jobs, min(32, sum(client.nthreads().values())))
-        self._threads = ThreadPoolExecutor(n_jobs) if n_jobs > 1 else None
-        self._ahead: list[Future[Any]] = []
+        self._threads = using_threads(n_jobs)
         self._scattered: tuple[Any, Any] = None, None
         self._bar = _progress_bar(progress, title)
 
     def __enter__(self) -> Self:
+        self._threads.__enter__()
         return self
 
     def open(self, X: Any, unstored: str | None) -> Matrix:
@@ -67,8 +67,7 @@ class Runner:
         return as_matrix(matrix)
 
     def __exit__(self, error_type: Any, *details: Any) -> None:
-        if self._threads:
-            self._threads.shutdown(cancel_futures=True)
+        self._threads.__exit__(None, None, None)
         if self._bar is not None:
             if error_type is None:
                 self.report(1.0)
@@ -103,10 +102,8 @@ class Runner:
                     raise
         return []
 
-    def _on_threads(self: Any, run: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
-        "While a round runs ahead, the caller does itself the tasks that no thread has reached."
-        for task, future in [(task, self._threads.submit(run, task)) for task in tasks]:
-            yield run(task) if self._ahead and future.cancel() else future.result()
+    def _jobs(self, function: Callable[[Matrix, Any], Any], matrix: Matrix, tasks: Sequence[Any]) -> list[Job]:
+        return [Job(partial(_unless_late, self.deadline, function, matrix, task)) for task in tasks]
 
     def map(
         self,
@@ -119,11 +116,13 @@ class Runner:
 
         `span` is the part of the progress bar that these tasks fill.
         """
-        run, results = partial(_unless_late, self.deadline, function), []
-        spread = self._on_threads if self._threads and len(tasks) > 1 else map
         # A chunked matrix is on the workers already: its tasks run here, and send their reading there.
-        remote = self.client is not None and not matrix.on_cluster
-        for result in self._on_workers(run, matrix, tasks) if remote else spread(partial(run, matrix), tasks):
+        if self.client is not None and not matrix.on_cluster:
+            arriving: Any = self._on_workers(partial(_unless_late, self.deadline, function), matrix, tasks)
+        else:
+            arriving = results_of(self._jobs(function, matrix, tasks))
+        results = []
+        for result in arriving:
             results.append(result)
             if span:
                 self.report(span[0] + (span[1] - span[0]) * len(results) / len(tasks))
@@ -133,15 +132,15 @@ class Runner:
         self, function: Callable[[Matrix, Any], Any], matrix: Matrix, rounds: Iterator[Sequence[Any]]
     ) -> Generator[list[Any], None, None]:
         "`map` for each of endless rounds. Threads work a round ahead of the caller, until this is closed."
-        if not self._threads or self.client is not None:
+        if self.client is not None:
             yield from (self.map(function, matrix, tasks) for tasks in rounds)
             return
-        run = partial(_unless_late, self.deadline, function, matrix)
+        ahead: list[Job] = []
         try:
             for tasks in rounds:
-                due, self._ahead = self._ahead, [self._threads.submit(run, task) for task in tasks]
+                due, ahead = ahead, self._jobs(function, matrix, tasks)
                 if due:
-                    yield [future.result() for future in due]
+                    yield list(results_of(due, meanwhile=ahead))
         finally:
-            while self._ahead:
-                self._ahead.pop().cancel()
+            for job in ahead:
+                job.future.cancel()

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import Array
+from ..compiling import Array, places_in
 from ..matrices import Matrix
 from .levels import Lines, Surface, fit_core, place_rows
 from sae_lit.search.ties import (
@@ -38,8 +38,8 @@ class Shape(NamedTuple):
     size: int  # of the sample
 
     def density(self, z: Array) -> Array:
-        inside = self.densities[(self.edges.searchsorted(z) - 1).clip(0, len(self.densities) - 1)]
-        beyond = np.maximum(self.edges[0] - z, z - self.edges[-1]).clip(0)
+        inside = self.densities[places_in(self.edges[1:-1], z)]
+        beyond = np.maximum(np.maximum(self.edges[0] - z, z - self.edges[-1]), 0)
         return 1 / (1 / inside + self.size * beyond)
 
 
@@ -74,7 +74,7 @@ class Background(NamedTuple):
         "How far one row's distribution typically is from another's; 0 if the rows are alike."
         n, cols = len(self.surface.rows.level), self.reference[1]
         rows = np.random.default_rng(0).integers(n, size=(2, 256, 1))
-        levels, spreads = self.surface.at(rows, cols)
+        levels, spreads = self.surface.at(rows, cols[spaced(len(cols), 64)])
         apart = np.abs(levels[0] - levels[1]) / spreads.sum(axis=0)
         return float(np.median(np.log1p(apart) + np.abs(np.log(spreads[0] / spreads[1]))))
 
@@ -189,11 +189,12 @@ def _surface(
         spread = (high - low) / 2 or (values.std() if len(values) else 0)
         (n, m), spread = matrix.shape, max(spread, least)
         return Surface(Lines(np.full(n, middle), np.full(n, spread)), Lines(np.zeros(m), np.ones(m)))
-    fitted = fit_core(core, origin, varies, least)
-    rows = place_rows(matrix, reference[1], fitted, varies[0], least, hidden)
-    return fitted._replace(
-        rows=rows, cols=place_rows(matrix.T, reference[0], fitted.T, varies[1], least, hidden)
+    fitted = fit_core(
+        core[spaced(len(core), max(256, _SAMPLE_CELLS // core.shape[1] // 2))], origin, varies, least
     )
+    rows = place_rows(matrix, reference[1], fitted, varies[0], least, hidden)
+    across = fitted._replace(rows=rows.part(reference[0])).T
+    return fitted._replace(rows=rows, cols=place_rows(matrix.T, reference[0], across, varies[1], least, hidden))
 
 
 def _floor(

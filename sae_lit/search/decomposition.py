@@ -22,7 +22,14 @@ from ..running import Runner
 from .background import background_of
 from .examining import Question, as_submatrix, ask, describe
 from .expansion import block_noise, wild_cells
-from .finding import layer_blocks, lies_in, or_the_whole, warn_if_cut_short, without_twins
+from sae_lit.search.finding import (
+    layer_blocks,
+    lies_in,
+    or_the_whole,
+    warn_if_cut_short,
+    with_bar,
+    without_twins,
+)
 from .fitting import Fit, fit_rows, refit, residual_of
 from .outliers import set_aside, settle_with_outliers
 from .refinement import Goal, grow, settle
@@ -198,6 +205,7 @@ def _patterns(
         if not (found and found[-1].core.layer):
             asked = replace(question, seed=random_key(question.seed, turn))
             layers = layer_blocks(rest, asked, runner, count)
+            asked = with_bar(asked, layers, count - turn)
             tight = _next_tight(
                 rest, asked, ranks, runner, (turn / count, (turn + 1) / count), layers, first=not turn
             )

@@ -11,41 +11,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling import Array
-from ..matrices import Matrix, strips
+from ..compiling import Array, summing_kernel
+from ..matrices import STRIP_CELLS, Matrix, Panel
+from ..products import times
 from .background import Background, is_mostly_empty, is_mostly_zero, stored_cells
 from .levels import row_medians, varying_rows
+from ..threads import slices, spread
 
-# %% ../../nbs/search/12_departures.ipynb #d91b0420
+# %% ../../nbs/search/12_departures.ipynb #9eb3a581
 class Departures(NamedTuple):
-    "`values` less the outer products `taken`, on the cells that are `seen`."
+    "`values` less the outer products `taken`, on the cells that are `seen`. Vectors come one to a line."
 
     values: Any  # dense or sparse, float32, zero where not seen
     seen: Any  # ones and zeros like `values`; None if all are seen
-    counts: Array  # each row's seen cells; this and the next two are columns of numbers
+    counts: Array  # each row's seen cells
     energy: Array  # each row's sum of squares
     skew: Array
     tails: Array  # how long each column's tails are, against the others'
     kurtosis: float  # the excess over a normal distribution's, in a typical row
-    taken: tuple[tuple[Array, Array], ...] = ()
+    taken: tuple[Array, Array]  # vectors over the rows, and over the columns
     rests: Array | None = None  # 1 for a row that is mostly zero and can only rise, -1 if it can only fall
     filled: float = 1.0  # the share of the seen cells that are not zero, if that is small
 
     def sum_seen(self, vectors: Array) -> Array:
-        "For each row and each of the `vectors`, its sum over the row's seen cells."
-        return vectors.sum(axis=0, keepdims=True) if self.seen is None else self.seen @ vectors
+        "For each of the `vectors` and each row, its sum over the row's seen cells."
+        return vectors.sum(axis=1, keepdims=True) if self.seen is None else times(self.seen, vectors)
 
     def times(self, vectors: Array) -> Array:
-        product = self.values @ vectors
-        for left, right in self.taken:
-            product -= left[:, None] * self.sum_seen(right[:, None] * vectors)
+        product, (lefts, rights) = times(self.values, vectors), self.taken
+        if self.seen is not None:
+            for left, right in zip(lefts, rights):
+                product -= left * self.sum_seen(right * vectors)
+        elif len(lefts):
+            product -= np.dot(vectors @ rights.T, lefts)
         return product
 
     @property
     def T(self) -> "Departures":
         "For products only: the statistics are still those of the rows."
-        seen, taken = None if self.seen is None else self.seen.T, tuple(pair[::-1] for pair in self.taken)
-        return self._replace(values=self.values.T, seen=seen, taken=taken)
+        seen = None if self.seen is None else self.seen.T
+        return self._replace(values=self.values.T, seen=seen, taken=self.taken[::-1])
 
 # %% ../../nbs/search/12_departures.ipynb #825ec4f3
 _CUT_OFF = 6.0  # spreads
@@ -56,10 +61,9 @@ def _departures(values: Any, seen: Any, counts: Array, moments: Array, tails: Ar
     counts = counts.clip(1)
     table = np.array([counts, np.maximum(moments[0], counts / 2), moments[1] / counts], np.float32)
     kurtosis = max(float(np.median(moments[2] * counts / table[1] ** 2)) - 3, 0)
-    counts, energy, skew = table[:, :, None]
-    return Departures(
-        values, seen, counts, energy, skew, (tails / (tails.mean() or 1)).astype(np.float32)[:, None], kurtosis
-    )
+    (counts, energy, skew), (n, m) = table, values.shape
+    tails, nothing = tails / (tails.mean() or 1), (np.empty((0, n), np.float32), np.empty((0, m), np.float32))
+    return Departures(values, seen, counts, energy, skew, tails.astype(np.float32), kurtosis, nothing)
 
 
 def _row_units(squares: Array, counts: Array) -> Array:
@@ -74,22 +78,22 @@ def _row_means(values: Array) -> Array:
 
 
 def _standardised(background: Background, window: Array, rows: Array, cols: Array) -> Array:
-    level, spread = background.surface.at(rows[:, None], cols)
-    z = ((window - level) / spread).clip(-_CUT_OFF, _CUT_OFF)
+    level, unit = background.surface.at(rows[:, None], cols)
+    z = ((window - level) / unit).clip(-_CUT_OFF, _CUT_OFF)
     if background.floor or len(background.ties.in_rows[0]):
-        alone = ((window - row_medians(window)[:, None]) / spread).clip(-_CUT_OFF, _CUT_OFF)
+        alone = ((window - row_medians(window)[:, None]) / unit).clip(-_CUT_OFF, _CUT_OFF)
         variances = [_row_means(each * each) - _row_means(each) ** 2 for each in (alone, z)]
         z = np.where(variances[0] < 0.9 * variances[1], alone, z)
     return z * varying_rows(window)[:, None]
 
 
 def _dense(matrix: Matrix, background: Background, rows: Array) -> Departures:
-    cols, done = np.arange(matrix.shape[1]), 0
-    values = np.empty((len(rows), len(cols)), np.float32)
-    for strip in strips(rows, len(cols)):
-        values[done : (done := done + len(strip))] = _standardised(
-            background, matrix.take(strip, cols), strip, cols
-        )
+    cols, values = np.arange(matrix.shape[1]), np.empty((len(rows), matrix.shape[1]), np.float32)
+
+    def fill(part: slice) -> None:
+        values[part] = _standardised(background, matrix.take(rows[part], cols), rows[part], cols)
+
+    spread(fill, slices(len(rows), STRIP_CELLS // len(cols)))
     seen = values == values
     values[~seen], counts = 0, seen.sum(axis=1)
     values -= (values.sum(axis=1) / counts.clip(1)).astype(np.float32)[:, None]
@@ -130,33 +134,68 @@ def _mostly_missing(matrix: Matrix, background: Background, rows: Array) -> Depa
         values, seen, counts, np.array([by_row(z * z), by_row(z * z * z), by_row((z * z) ** 2)]), tails
     )
 
-# %% ../../nbs/search/12_departures.ipynb #3212d282
-def _power_sums(lines: Array, z: Array, zero: Array, own: Array, crossing: Array, power: int) -> Array:
-    "For each line, where an empty cell holds `own * crossing`, and a stored one `z` in place of `zero`."
-    return own**power * (crossing**power).sum() + np.bincount(lines, z**power - zero**power, len(own))
+# %% ../../nbs/search/12_departures.ipynb #5e11e28d
+@summing_kernel
+def _correct_sums(
+    panel: Panel,
+    part: tuple[int, int],
+    limit: float,
+    by_row: Array,
+    by_col: Array,
+    row_sums: Array,
+    col_sums: Array,
+    keep: bool,
+) -> None:
+    "What the stored cells add to the sums. Each line has a factor on values, one on zeros, and a unit."
+    starts, positions, values, _ = panel
+    for i in range(*part):
+        second = third = fourth = signs = 0.0
+        for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            j = np.uint32(positions[entry])
+            zero, unit = by_row[i, 1] * by_col[j, 1], by_row[i, 2] * by_col[j, 2]
+            z = min(max(values[entry] * by_row[i, 0] * by_col[j, 0] + zero, -limit), limit) * unit
+            zero *= unit
+            second, third, fourth = second + z**2 - zero**2, third + z**3 - zero**3, fourth + z**4 - zero**4
+            signs += (z > zero) - (z < zero)
+            col_sums[j, 0] += z**2 - zero**2
+            col_sums[j, 1] += abs(z) ** 3 - abs(zero) ** 3
+            if keep:
+                values[entry] = z - zero
+        row_sums[0, i], row_sums[1, i], row_sums[2, i], row_sums[3, i] = second, third, fourth, signs
 
 
+def _power_sums(
+    panel: Panel, limit: float, by_row: Array, by_col: Array, keep: bool = False
+) -> tuple[Array, Array]:
+    "Of z², z³, z⁴ and signs by row, and z² and |z|³ by column. `keep` stores z less a zero's z in `panel`."
+    row_sums, (left, right) = np.zeros((4, len(by_row))), (each[:, 1] * each[:, 2] for each in (by_row, by_col))
+
+    def correct(part: slice) -> Array:
+        col_sums = np.zeros((len(by_col), 2))
+        _correct_sums(panel, (part.start, part.stop), limit, by_row, by_col, row_sums, col_sums, keep)
+        return col_sums.T
+
+    col_sums = np.sum(spread(correct, slices(len(by_row), len(by_row) // 8 + 256)), axis=0)
+    row_sums[:3] += [left**power * (right**power).sum() for power in (2, 3, 4)]
+    return row_sums, col_sums + [np.abs(right) ** power * (np.abs(left) ** power).sum() for power in (2, 3)]
+
+# %% ../../nbs/search/12_departures.ipynb #f1d1c631
 def _mostly_zero(matrix: Matrix, background: Background, rows: Array) -> Departures:
-    (i, j, z), (n, m) = _stored(matrix, background, rows), (len(rows), matrix.shape[1])
-    (r, u), (c, v), *_ = background.surface
-    left, right, limit = -(r / u)[rows], c / v, _CUT_OFF / 2 * (n * m / len(z)) ** 0.5
-    z = z.clip(-limit, limit)
+    from scipy.sparse import csr_array
+
+    panel, (n, m), ((r, u), (c, v), *_) = matrix.panel(rows), (len(rows), matrix.shape[1]), background.surface
+    by_row = np.column_stack([background.scale / u[rows], -(r / u)[rows], np.ones(n)])
+    by_col, filled = np.column_stack([1 / v, c / v, np.ones(m)]), len(panel.values) / (n * m)
+    sums, counts = partial(_power_sums, panel, _CUT_OFF / 2 / filled**0.5, by_row, by_col), np.full(n, m)
     if background.varies[1]:
-        units = _row_units(_power_sums(j, z, left[i] * right[j], right, left, 2), np.full(m, n))
-        z, right = z / units[j], right / units
-    units = _row_units(_power_sums(i, z, left[i] * right[j], left, right, 2), counts := np.full(n, m))
-    z, left = z / units[i], left / units
-    zero = left[i] * right[j]
-    one_way = np.bincount(i, np.sign(z - zero), n) / np.bincount(i, minlength=n).clip(1)
-    rests = np.trunc(one_way) * (np.bincount(i, minlength=n) < 0.75 * m)
-    moments = np.array([_power_sums(i, z, zero, left, right, power) for power in (2, 3, 4)])
-    tails = _power_sums(j, np.abs(z), np.abs(zero), np.abs(right), np.abs(left), 3)
-    table = _departures(_compressed(i, j, z - zero, (n, m)), None, counts, moments, tails)
-    return table._replace(
-        taken=((-left.astype(np.float32), right.astype(np.float32)),),
-        filled=len(z) / (n * m),
-        rests=rests[:, None],
-    )
+        by_col[:, 2] /= _row_units(sums()[1][0], np.full(m, n))
+    by_row[:, 2] /= _row_units(sums()[0][0], counts)
+    (row_sums, col_sums), stored = sums(keep=True), np.diff(panel.starts)
+    values = csr_array((panel.values, panel.positions, panel.starts.astype(np.int32)), (n, m))
+    left, right = ((each[:, 1] * each[:, 2]).astype(np.float32)[None] for each in (by_row, by_col))
+    rests = np.trunc(row_sums[3] / stored.clip(1)) * (stored < 0.75 * m)
+    table = _departures(values, None, counts, row_sums[:3], col_sums[1])
+    return table._replace(taken=(-left, right), filled=filled, rests=rests.astype(np.float32))
 
 
 def departures_of(matrix: Matrix, background: Background, rows: Array) -> Departures:

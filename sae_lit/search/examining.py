@@ -43,6 +43,7 @@ class Question:
     outliers: float
     aim: str  # what a start is grown for: "size", "surprise", or the "frontier" of size against error
     deadline: float = math.inf
+    bar: float = 0.0  # nats; a block that saves fewer would not be returned
 
     @property
     def goal(self) -> Goal:
@@ -102,7 +103,7 @@ def ask(
 # %% ../../nbs/search/15_examining.ipynb #d7cf7d20
 def describe(matrix: Matrix, question: Question, method: str) -> dict[str, Any]:
     "The settings, as a result's `info` holds them."
-    info = {name: value for name, value in vars(question).items() if name not in ("aim", "deadline")}
+    info = {name: value for name, value in vars(question).items() if name not in ("aim", "deadline", "bar")}
     unstored = {"unstored": "missing"} if isinstance(matrix, Sparse) and np.isnan(matrix.fill) else {}
     return {"method": method, **info, "tol": question.tol or "auto", **unstored}
 
@@ -168,7 +169,7 @@ def refine(matrix: Matrix, fit: Fit, question: Question) -> list[Scored]:
     elif question.tol:
         met += _within_tol(matrix, background, fit, question)
     else:
-        met.append(expand(matrix, background, fit, question.goal))
+        met.append(expand(matrix, background, fit, question.goal, question.bar))
     return [each for each in met if each and not bare(each.fit, matrix)]
 
 # %% ../../nbs/search/15_examining.ipynb #fe41cdb1
@@ -275,6 +276,10 @@ def _focused(matrix: Matrix, peak: Peak, question: Question) -> tuple[Fit, float
     return core._replace(left=left, right=right), evidence
 
 
+def _saved_by(matrix: Matrix, fit: Fit, question: Question) -> float:
+    return surprise(background_of(matrix, question.background), matrix.take(fit.rows, fit.cols), fit)
+
+
 def examine_layer(matrix: Matrix, task: tuple[Fit, Question]) -> list[Scored]:
     "Some of a layer's lines, as a start for a tight block."
     (rows, cols, *_), question = task
@@ -297,6 +302,8 @@ def examine(matrix: Matrix, task: tuple[Peak | None, Question, str]) -> list[Sco
     rough = fit_of_peak(matrix.T if axis else matrix, peak.lines, peak.members, (k + affine, k))
     core, evidence = _focused(matrix, peak, question)
     starts = [core] if evidence > 10 or look == "thorough" else []
+    if question.bar and evidence > 10 and _saved_by(matrix, core.T if axis else core, question) < 0:
+        return []
     met = _examine_constant(matrix, peak, question) if peak.batch.rank == 0 else []
     if look == "thorough" and evidence <= 10:
         starts.append(rough)

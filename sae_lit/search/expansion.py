@@ -99,7 +99,7 @@ def _scan_strip(right: Array, free: int, units: Array, sigma: float, strip: Arra
 
 
 def _promising_rows(matrix: Matrix, background: Background, fit: Fit, noise: Noise, goal: Goal) -> Array:
-    if not len(rows := matrix.rows_touching(fit.cols)):
+    if not len(rows := goal.rule.candidates(matrix, fit)):
         return rows
     sigmas, units = noise.factors(background, fit.rows, fit.cols)
     scan = partial(_scan_strip, fit.right, fit.free[0], units, sigmas.min())
@@ -195,8 +195,8 @@ def _step(
     )
 
 
-def expand(matrix: Matrix, background: Background, fit: Fit, goal: Goal) -> Scored | None:
-    "The tight block that `fit` leads to, if it stands out."
+def expand(matrix: Matrix, background: Background, fit: Fit, goal: Goal, bar: float = 0.0) -> Scored | None:
+    "The tight block that `fit` leads to, if it stands out. It is given up if it will not save `bar` nats."
     sides, window = (
         [(matrix, background, goal), (matrix.T, background.T, goal.T)],
         matrix.take(fit.rows, fit.cols),
@@ -214,8 +214,10 @@ def expand(matrix: Matrix, background: Background, fit: Fit, goal: Goal) -> Scor
         unchanged = unchanged + 1 if np.array_equal(stepped[1].rows, fit.rows) else 0
         window, fit = stepped
         noise = block_noise(turned, window, fit)
-        saved.append(surprise(turned, window, fit))
+        saved.append(surprise(turned, window, fit, noise))
         if step >= 3 and saved[-1] <= STANDS_OUT and saved[-1] < saved[-3] + 3:
+            return None
+        if bar and step >= 2 and saved[-1] < bar * min((step - 2) / 6, 1) * (not (noise and noise.exact)):
             return None
         window, fit = window.T, fit.T
         if unchanged >= 2 or (step >= 8 and saved[-1] < 1.002 * saved[-5]):
@@ -229,7 +231,7 @@ def _finished(matrix: Matrix, background: Background, window: Array, fit: Fit, g
     if len(rows) < max(goal.least[0], fit.free[1] + 1) or len(cols) < max(goal.least[1], fit.free[0] + 1):
         return None
     window, fit = window[rows].take(cols, axis=1), fit.part(rows, cols)
-    saved, noise = surprise(background, window, fit), block_noise(background, window, fit)
+    saved = surprise(background, window, fit, noise := block_noise(background, window, fit))
     if noise is None or saved <= STANDS_OUT or not is_tight(matrix, background, window, fit, noise):
         return None
     wild = wild_cells(background, window, fit, noise)

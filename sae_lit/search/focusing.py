@@ -24,6 +24,10 @@ class LineRule(NamedTuple):
         enough = observed / max(free[0] + 1, self.min_observed * length - 1e-9)
         return np.minimum(enough, nonzero * 2 * min(free) / np.maximum(observed, 1))
 
+    def candidates(self, matrix: Matrix, fit: Fit) -> Array:
+        "The rows that store enough entries in the columns of `fit` to have a chance."
+        return matrix.rows_touching(fit.cols, min(self.min_observed, 0.5 / min(fit.free)))
+
 
 def _scan_strip(right: Array, free: int, tol: float, slack: float, strip: Array) -> Array:
     left = fit_rows(strip, right, free)
@@ -55,7 +59,7 @@ _CORE_SIDE = 48
 
 def sines(matrix: Matrix, fit: Fit, rule: LineRule) -> tuple[Array, Array, Array]:
     "The rows that may join, their weights, and their distances from the pattern of `fit`."
-    rows = matrix.rows_touching(fit.cols)
+    rows = rule.candidates(matrix, fit)
     left, table = scan(matrix, rows, fit)
     able = rule.standing(table.observed, table.nonzero, len(fit.cols), fit.free) >= 1
     squares, energy, observed = (column[able] for column in table[:3])

@@ -6,14 +6,13 @@
 __all__ = ['Group', 'as_scored', 'find_groups']
 
 # %% ../../nbs/search/14_groups.ipynb #56d1f589
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compiling import Array, random_key
 from ..matrices import Matrix
-from .background import Background, batches_of_rows, spaced
+from .background import Background, batches_of_rows, is_mostly_zero, spaced
 from .departures import Departures, departures_of
 from .fitting import Fit, fresh_fit
 from sae_lit.search.layers import (
@@ -28,6 +27,7 @@ from sae_lit.search.layers import (
 )
 from .refinement import Goal, error_of
 from .score import Scored
+from ..threads import spread, until
 
 # %% ../../nbs/search/14_groups.ipynb #873cafb6
 class Group(NamedTuple):
@@ -50,6 +50,7 @@ class Group(NamedTuple):
 
 
 _BATCH_ENTRIES = 2**23  # 32 MB of departures
+_BATCH_STORED = 2**27  # 1 GB; a sparse row says so little that a layer needs all its rows at once
 
 
 def _joined(shape: tuple[int, int], batches: list[Array], parts: tuple[Layer, ...]) -> Group:
@@ -72,11 +73,9 @@ _ONE_HUMP = 3.2  # a normal sample, cut in two, reaches 2.7; an even one 3.5, wi
 
 def _is_local(table: Departures, layer: Layer, spreads: Array) -> bool:
     "Whether the data, with no layer taken away, show a gap between the columns or long tails among the rows."
-    rows = contrasts(table, layer.profile[:, None]).weights[:, 0].astype(float)
+    rows = contrasts(table, layer.profile[None]).weights[0].astype(float)
     kurtosis = np.mean((rows - rows.mean()) ** 4) / max(rows.var() ** 2, 1e-300) - 3
-    cols = column_weights(table, (layer.rows.weights * layer.members)[:, None], layer.rows.noise[:, None])[0][
-        :, 0
-    ]
+    [cols] = column_weights(table, (layer.rows.weights * layer.members)[None], layer.rows.noise[None])[0]
     inside, others = layer.profile > 0, layer.profile == 0
     needed = _ONE_HUMP - min(kurtosis, 1)
     return others.any() and all(
@@ -86,7 +85,7 @@ def _is_local(table: Departures, layer: Layer, spreads: Array) -> bool:
 
 
 def _loudest_lines(table: Departures, rows: Array, rng: np.random.Generator) -> Group:
-    left, right = (np.abs(vectors[:, 0]) for vectors in singular_vectors(table, 8, rng))
+    left, right = (np.abs(vectors[0]) for vectors in singular_vectors(table, 8, rng))
     i, j = (
         np.sort(np.argsort(-each, kind="stable")[: min(24, max(len(each) // 5, 4))]) for each in (left, right)
     )
@@ -94,21 +93,23 @@ def _loudest_lines(table: Departures, rows: Array, rng: np.random.Generator) -> 
 
 
 def _layers_of(matrix: Matrix, background: Background, count: int, seed: int, deadline: float) -> list[Group]:
-    batches, rng = batches_of_rows(matrix, _BATCH_ENTRIES), np.random.default_rng(random_key(seed, 0, 0, 0))
+    batches = batches_of_rows(matrix, _BATCH_STORED if is_mostly_zero(matrix) else _BATCH_ENTRIES)
+    rng, found, starts = np.random.default_rng(random_key(seed, 0, 0, 0)), [], []
     if min(len(batches[0]), matrix.shape[1]) < 4:
         return []
-    table = departures_of(matrix, background, batches[0])
-    found, loudest = (
-        [layers := peel_layers(table, count, rng, deadline)],
-        _loudest_lines(table, batches[0], rng),
-    )
-    real = [_is_local(table, each, background.surface.cols.spread) for each in layers]
-    for rows in batches[1:] if any(real) else []:
-        if time.time() < deadline:
+    with until(deadline):
+        table = departures_of(matrix, background, batches[0])
+        found.append(layers := peel_layers(table, count, rng, deadline))
+        starts.append(_loudest_lines(table, batches[0], rng))
+    if not found:
+        return []
+    real = spread(lambda layer: _is_local(table, layer, background.surface.cols.spread), layers)
+    with until(deadline):
+        for rows in batches[1:] if any(real) else []:
             table = departures_of(matrix, background, rows)
             found.append(backfit(table, backfit(table, climb_on(table, layers, 0), 0), 0))
     groups = (_joined(matrix.shape, batches, parts) for parts in zip(*found))
-    return [loudest, *(group for group, local in zip(groups, real) if local and len(group.rows) > 2)]
+    return starts + [group for group, local in zip(groups, real) if local and len(group.rows) > 2]
 
 # %% ../../nbs/search/14_groups.ipynb #19fb7e00
 def _distance_from_common(matrix: Matrix, background: Background, rows: Array, cols: Array) -> float:
@@ -202,11 +203,11 @@ def _orientations(matrix: Matrix, background: Background) -> list[bool]:
 
 def find_groups(matrix: Matrix, background: Background, count: int, seed: int, deadline: float) -> list[Group]:
     "From up to `count` layers, with the longer side as rows. A square matrix is tried both ways."
-    options = []
-    for flipped in _orientations(matrix, background):
+
+    def groups_of(flipped: bool) -> list[Group]:
         side, turned = (matrix.T, background.T) if flipped else (matrix, background)
         layers = _layers_of(side, turned, count, seed, deadline)
-        options.append(
-            [group._replace(flipped=flipped) for layer in layers for group in _sides(side, turned, layer)]
-        )
+        return [group._replace(flipped=flipped) for layer in layers for group in _sides(side, turned, layer)]
+
+    options = spread(groups_of, _orientations(matrix, background))
     return max(options, key=lambda groups: sum(max(group.surprise, 0) for group in groups))

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import Array
+from ..compiling import Array, summing_kernel
 from ..matrices import Matrix
+from ..threads import spread as in_threads
 
 # %% ../../nbs/search/06_levels.ipynb #b989b347
 class Lines(NamedTuple):
@@ -53,40 +54,85 @@ class Surface(NamedTuple):
 _LIMIT = 2.0  # spreads; a pattern can fill a fifth of a line before it inflates the line's spread
 
 
+def _middles(ordered: Array, skipped: Array | int, counts: Array) -> Array:
+    "The median of each sorted row, from `skipped` up to `counts`; 0 if that is empty."
+    rows, last = np.arange(len(ordered)), ordered.shape[1] - 1
+    low, high = ((skipped + counts - side) // 2 for side in (1, 0))
+    return np.where(counts > skipped, (ordered[rows, low] + ordered[rows, np.minimum(high, last)]) / 2, 0)
+
+
+def _observed(ordered: Array) -> Array:
+    "NaN sorts last, so a row without any need not be counted."
+    counts, holed = np.full(len(ordered), ordered.shape[1]), np.isnan(ordered[:, -1])
+    counts[holed] -= np.isnan(ordered[holed]).sum(axis=1)
+    return counts
+
+
 def row_medians(window: Array) -> Array:
     "Of the observed entries; 0 where there are none."
-    ordered, counts, rows = np.sort(window, axis=1), (window == window).sum(axis=1), np.arange(len(window))
-    return np.nan_to_num(ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
+    return _middles(ordered := np.sort(window, axis=1), 0, _observed(ordered))
 
 
 def _by_medians(target: Array, slope: Array, least: float) -> Lines:
     level = row_medians(target / slope)
-    distance = np.abs(target - np.outer(level, slope))
-    apart = distance > least  # ties at the median say nothing of how far the rest lie
-    share = apart.sum(axis=1) / (distance == distance).sum(axis=1).clip(1)
-    return Lines(level, 1.48 * row_medians(np.where(apart, distance, np.nan)) * np.sqrt(share))
+    distance = np.abs(target - level[:, None] * slope)
+    distance.sort(axis=1)
+    counts, tied = (
+        _observed(distance),
+        (distance <= least).sum(axis=1),
+    )  # ties say nothing of how far the rest lie
+    return Lines(level, 1.48 * _middles(distance, tied, counts) * np.sqrt(1 - tied / counts.clip(1)))
 
-# %% ../../nbs/search/06_levels.ipynb #987fee30
+# %% ../../nbs/search/06_levels.ipynb #e273bd95
+@summing_kernel
+def _huber_step(
+    line: Array, col_level: Array, col_unit: Array, slope: Array, origin: float, least: float, row: Array
+) -> None:
+    "`row` holds a level and a spread to improve, and gets the information and the count after them."
+    count = off_origin = information = pull = squares = 0.0
+    for j in range(line.size):
+        seen = line[j] == line[j]
+        count, information = (
+            count + (1.0 if seen else 0.0),
+            information + (slope[j] * slope[j] if seen else 0.0),
+        )
+        off_origin += 1.0 if seen and line[j] != origin else 0.0
+    limit, level = _LIMIT * np.sqrt(count / max(off_origin, 1.0)) * max(row[1], least), row[0]
+    for j in range(line.size):
+        residual = (line[j] - col_level[j]) * col_unit[j] - level * slope[j]
+        residual = max(min(residual, limit), -limit) if line[j] == line[j] else 0.0
+        pull, squares = pull + residual * slope[j], squares + residual * residual
+    row[2], row[3] = max(information, 1e-200), count
+    row[0], row[1] = (
+        level + pull / row[2],
+        np.sqrt(max(squares - pull * pull / row[2], 0.0) / max(count - 1, 1.0)),
+    )
+
+
+@summing_kernel
+def _huber_steps(window: Array, columns: Array, origin: float, least: float, steps: int, table: Array) -> None:
+    for i in range(len(window)):
+        for _ in range(steps):
+            _huber_step(window[i], columns[0], columns[1], columns[2], origin, least, table[i])
+
+
 def estimate_rows(surface: Surface, least: float, window: Array, start: Lines | None = None) -> Array:
     """Each row's level, spread, information on the level, and observed cells, given the surface's columns.
 
     No spread is under `least`. A `start` gets a single step.
     """
-    col_level, col_spread = surface.cols
-    slope = (col_level if surface.product else 1) / col_spread
-    target = (window - (surface.origin if surface.product else surface.origin + col_level)) / col_spread
-    level, spread = start or _by_medians(target, slope, least)
-    seen = target == target
-    target[~seen], counts = 0, seen.sum(axis=1)
-    information = np.einsum("ij,j->i", seen, slope * slope).clip(1e-200)
-    reach = _LIMIT * np.sqrt(counts / (seen & (window != surface.origin)).sum(axis=1).clip(1))
-    for _ in range(1 if start else 3):
-        limit = (reach * spread.clip(least))[:, None]
-        residual = np.maximum(np.minimum(target - np.outer(level, slope), limit), -limit) * seen
-        step = np.einsum("ij,j->i", residual, slope) / information
-        squares = np.einsum("ij,ij->i", residual, residual) - step * step * information
-        level, spread = level + step, np.sqrt(squares.clip(0) / (counts - 1).clip(1))
-    return np.array([level, spread.clip(least), information, counts])
+    (col_level, col_spread), table = surface.cols, np.empty((len(window), 4))
+    offset, slope = (
+        surface.origin + col_level * (not surface.product),
+        (col_level if surface.product else 1) / col_spread,
+    )
+    table[:, 0], table[:, 1] = start or _by_medians((window - offset) / col_spread, slope, least)
+    columns = np.array([offset, 1 / col_spread, slope])
+    _huber_steps(
+        np.ascontiguousarray(window), columns, float(surface.origin), float(least), 1 if start else 3, table
+    )
+    table[:, 1] = table[:, 1].clip(least)
+    return table.T
 
 # %% ../../nbs/search/06_levels.ipynb #6cd6941b
 def shrink(estimates: Array, errors: Array, known: Array, varies: Array) -> Array:
@@ -124,7 +170,9 @@ def _alternate(core: Array, origin: float, product: bool, varies: tuple[bool, bo
 def _nats(surface: Surface, core: Array) -> float:
     "The length of a code for `core`, if standardised values had a long-tailed distribution."
     level, spread = surface.at(*np.ix_(*map(np.arange, core.shape)))
-    return float(np.nansum(np.log(spread) + 3 * np.log1p(((core - level) / spread) ** 2 / 4)))
+    squares = np.minimum(((core - level) / spread) ** 2, 1e30).astype(np.float32)
+    units = sum(np.log(lines.spread) @ (core == core).sum(axis) for lines, axis in zip(surface[:2], (1, 0)))
+    return float(units + 3 * np.nansum(np.log(1 + squares / 4), dtype=float))
 
 
 def fit_core(core: Array, origin: float, varies: tuple[bool, bool], least: float) -> Surface:
@@ -132,8 +180,10 @@ def fit_core(core: Array, origin: float, varies: tuple[bool, bool], least: float
     if (lively := np.outer(varying_rows(core), varying_rows(core.T))).any():
         core = np.where(lively, core, np.nan)
     multiply = all(varies) and np.count_nonzero(core > origin) > 2 * np.count_nonzero(core < origin)
-    rivals = [_alternate(core, origin, product, varies, least) for product in {False, bool(multiply)}]
-    return min(rivals, key=lambda surface: _nats(surface, core))
+    rivals = in_threads(
+        lambda product: _alternate(core, origin, product, varies, least), {False, bool(multiply)}
+    )
+    return min(rivals, key=lambda surface: _nats(surface, core)) if multiply else rivals[0]
 
 # %% ../../nbs/search/06_levels.ipynb #b79d4de8
 def _estimate_strip(surface: Surface, least: float, hidden: float | None, strip: Array) -> Array:

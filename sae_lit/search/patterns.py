@@ -27,6 +27,7 @@ from sae_lit.search.finding import (
     or_the_whole,
     report,
     warn_if_cut_short,
+    with_bar,
     without_twins,
 )
 from .fitting import Fit
@@ -110,6 +111,14 @@ def _distinct_layer(
         found = part
     return found
 
+# %% ../../nbs/search/24_patterns.ipynb #46260d86
+def _hiding(block: Submatrix, search: Search, layers: list[Scored]) -> tuple[Matrix, bool, list[Scored]]:
+    "The matrix without `block`, whether its `layers` still hold, and the tight blocks that do."
+    rest = search.matrix.edited(block.rows, block.cols, np.full(block.shape, np.nan))
+    if layers_hold := bool(layers) and all(_covers(each.fit, [block]).mean() < 0.5 for each in layers):
+        rest.memo.update((key, value) for key, value in search.matrix.memo.items() if key[0] == "background")
+    return rest, layers_hold, [each for each in search.met if not _covers(each.fit, [block]).any()]
+
 # %% ../../nbs/search/24_patterns.ipynb #71864dbf
 def find_many(
     X: Any,
@@ -146,14 +155,14 @@ def find_many(
             matrix, rank, tol, norm, affine, min_shape, min_observed, effort, random_state, background, outliers
         )
         question, merit = choose_merit(matrix, question, objective)
-        search, layers = None, []
+        search, layers, held = None, list[Scored](), list[Scored]()
         for turn in range(n_patterns):
             if search is None:
                 asked = replace(question, seed=random_key(question.seed, turn)) if turn else question
-                layers = layer_blocks(rest, asked, runner, n_patterns)
-                search = Search(rest, asked, runner, merit, (turn / n_patterns, (turn + 1) / n_patterns)).run(
-                    layers
-                )
+                starts = [] if layers else layer_blocks(rest, asked, runner, n_patterns)
+                asked = with_bar(asked, layers := layers or starts, n_patterns - turn, objective)
+                span = turn / n_patterns, (turn + 1) / n_patterns
+                search = Search(rest, asked, runner, merit, span, held).run(starts)
                 layers = without_twins(layers, search.met)
                 verdict = conclude(search, layers, proof=not turn)
             best = max(search.met + layers, key=merit, default=None)
@@ -183,7 +192,8 @@ def find_many(
             elif block.size == matrix.census.row_counts.sum():
                 break
             else:
-                rest, search = rest.edited(block.rows, block.cols, np.full(block.shape, np.nan)), None
+                rest, layers_hold, held = _hiding(block, search, layers + starts)
+                search, layers = None, layers if layers_hold else []
         if not blocks:
             warn_if_cut_short(runner)
     return blocks

@@ -147,7 +147,7 @@ class _Offer(NamedTuple):
 
 def _offer(matrix: Matrix, fit: Fit, goal: Goal, spare: float) -> _Offer:
     "`spare` is the sum of squares that the Frobenius or spectral goal still allows."
-    (a, b), rows = fit.shape, matrix.rows_touching(fit.cols)
+    (a, b), rows = fit.shape, goal.rule.candidates(matrix, fit)
     outside = np.ones(matrix.shape[0], bool)
     outside[fit.rows] = False
     rows = rows[outside[rows]]

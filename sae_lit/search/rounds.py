@@ -21,7 +21,7 @@ from ..matrices import Matrix
 from ..running import Runner
 from .background import background_of
 from .examining import Question, examine, examine_layer
-from .planning import MISS_LIMIT, Schedule, rival_miss_chance
+from .planning import MISS_LIMIT, Schedule, rival_miss_chance, work_to_rule_out
 from .score import STANDS_OUT, Scored
 from .voting import Batch, Peak, vote
 
@@ -40,6 +40,9 @@ def _explained(peak: Peak, blocks: list[Scored], aim: str) -> bool:
     return False
 
 # %% ../../nbs/search/16_rounds.ipynb #d9a33de0
+_CELL_NATS = 12  # an entry rarely saves more
+
+
 @dataclass
 class Search:
     "One search of one matrix. `merit` ranks blocks; `span` is its part of the progress bar."
@@ -128,10 +131,11 @@ class Search:
         self.met += [each for met in self.runner.map(examine, self.matrix, tasks) for each in met or []]
 
     def _rival_size(self) -> float:
-        "The least size of a block that could beat the best one; an entry rarely gives more than 12 nats."
-        if (best := self.best) is None or (self.question.aim != "size" and best.surprise <= STANDS_OUT):
-            return 0
-        return min(best.size, best.surprise / 12) if self.question.aim != "size" else best.size
+        "The least size of a block that could beat the best one, and the bar."
+        if (best := self.best) and self.question.aim == "size":
+            return best.size
+        held = min(best.size, best.surprise / _CELL_NATS) if best and best.surprise > STANDS_OUT else 0
+        return max(held, self.question.bar / _CELL_NATS)
 
     def _goes_on(self, schedule: Schedule, main: list[Batch], turn: int, peaks: list[Peak]) -> bool:
         "Examine a round's peaks, and apply the stopping rule."
@@ -154,17 +158,18 @@ class Search:
         "The first few `layers` are tried as starts."
         matrix, question = self.matrix, replace(self.question, deadline=self.runner.deadline)
         self.question, entries = question, int(matrix.census.row_counts.sum())
-        if entries == 0:
-            self.miss_chance = 0.0
+        if entries == 0 or self.runner.late:
+            self.miss_chance = float(entries > 0)
             return self
         schedule = Schedule(matrix.shape, entries, question.rank, question.affine)
         if not self.met:
             self.met += self.runner.map(examine, matrix, [(None, question, "thorough")])[0] or []
         starts = [(each.fit, question) for each in layers[:4]]
         self.met += [each for met in self.runner.map(examine_layer, matrix, starts) for each in met or []]
-        rounds = (self._batches(schedule, main, turn) for turn, main in enumerate(schedule.rounds()))
+        enough = work_to_rule_out(schedule, question.bar / _CELL_NATS) if question.bar else math.inf
+        rounds = (self._batches(schedule, main, turn) for turn, main in enumerate(schedule.rounds(enough)))
         with closing(self.runner.map_rounds(vote, matrix, rounds)) as votes:
-            for turn, (main, parts) in enumerate(zip(schedule.rounds(), votes)):
+            for turn, (main, parts) in enumerate(zip(schedule.rounds(enough), votes)):
                 if not self._goes_on(schedule, main, turn, [peak for part in parts for peak in part or []]):
                     break
         return self

@@ -120,15 +120,16 @@ def sampled(window: Array, fit: Fit) -> tuple[Array, Fit, float]:
     return part, fit.part(rows, cols), 1 - _weights_of(fit) / max(observed, 1)
 
 
-def surprise(background: Background, window: Array, fit: Fit) -> float:
-    "The nats that a tight block with these entries and this fit saves."
+def surprise(background: Background, window: Array, fit: Fit, noise: Noise | None = None) -> float:
+    "The nats that a tight block with these entries and this fit saves. Its `noise` may be known already."
     (a, b), (per_row, per_col) = fit.shape, fit.free
     n, m = len(background.surface.rows.level), len(background.surface.cols.level)
     place = log_choose(n, a)[-1] + log_choose(m, b)[-1]
     entries, part, unfitted = sampled(window, fit)
     if unfitted <= 0:
         return float(-place)
-    noise = noise_of(background, residual := residuals(entries, part), part, unfitted)
+    residual = residuals(entries, part)
+    noise = noise or noise_of(background, residual, part, unfitted)
     sigmas = noise.sigmas(background, part.rows, part.cols)
     chances = background.chances(entries, part.rows, part.cols, sigmas)
     nats, exact = cell_nats(residual, sigmas, noise, *chances), noise.exact

@@ -33,7 +33,7 @@ def _dense_shuffle(matrix: Matrix, background: Background, rng: np.random.Genera
 def _entries(matrix: Matrix, zeros_count: bool) -> tuple[Array, ...]:
     if isinstance(matrix, Sparse):
         stored = matrix.by_row.tocoo()
-        i, j, values = stored.row.astype(np.int64), stored.col.astype(np.int64), stored.data
+        i, j, values = stored.row.astype(np.int64), stored.col.astype(np.int64), stored.data.astype(float)
     else:
         parts, cols = [], np.arange(matrix.shape[1])
         for rows in strips(np.arange(matrix.shape[0]), len(cols)):

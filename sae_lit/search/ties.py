@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import Array
+from ..compiling import Array, places_in
 from ..matrices import Matrix
 
 # %% ../../nbs/search/07_ties.ipynb #29446c74
@@ -81,8 +81,9 @@ def _look_up(keys: Array, wanted: Array, *tables: tuple[Array, float]) -> list[A
     "For each table and its default, the entries of the `wanted` keys."
     if not len(keys):
         return [np.full(wanted.shape, default) for _, default in tables]
-    places = keys.searchsorted(wanted).clip(max=len(keys) - 1)
-    return [np.where(keys[places] == wanted, table[places], default) for table, default in tables]
+    places = places_in(keys[:-1], wanted)
+    places = (places + 1) * (keys[places] == wanted)
+    return [np.concatenate([[default], table])[places] for table, default in tables]
 
 
 def share_and_width(ties: Ties, values: Array) -> list[Array]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling import Array, below, draw_distinct, inner_kernel, random_word, summing_kernel
+from ..compiling import Array, below, draw_distinct, inner_kernel, lowest_bit, random_word, summing_kernel
 from ..matrices import Matrix, Panel
 
 # %% ../../nbs/search/01_voting.ipynb #e0497196
@@ -39,33 +39,39 @@ def _draw(
 @inner_kernel
 def _load(panel: Panel, lines: Array, spread: Array, places: Array, points: Array) -> int:
     "Put the columns that all `lines` share into `points`, and their positions into `places`."
-    starts, positions, values, width = panel
-    first, count, full = starts[lines[0]], starts[lines[0] + 1] - starts[lines[0]], True
-    for slot in range(count):
-        places[slot] = positions[np.uint64(first + slot)]
-    for row in range(lines.size):
-        start, stop = starts[lines[row]], starts[lines[row] + 1]
-        if row == 0 or (count == width and stop - start == width):
-            for slot in range(count):
-                points[row, slot] = values[np.uint64(start + slot)]
-            continue
-        full = False
-        for entry in range(np.uint64(start), np.uint64(stop)):
-            spread[np.uint32(positions[entry])] = values[entry]
-        for slot in range(count):
-            points[row, slot] = spread[np.uint32(places[slot])]
-        for entry in range(np.uint64(start), np.uint64(stop)):
-            spread[np.uint32(positions[entry])] = 0
+    (starts, positions, values, width), full = panel, True
+    for line in lines:
+        full &= starts[line + 1] - starts[line] == width
     if full:
-        return count
-    kept = np.uint64(0)
-    for slot in range(count):
-        shared, places[kept] = True, places[slot]
+        for slot in range(width):
+            places[slot] = slot
         for row in range(lines.size):
-            points[row, kept] = points[row, slot]
-            shared &= points[row, slot] != 0
-        kept += np.uint64(shared)
-    return np.int64(kept)  # type: ignore[return-value]
+            source = values[starts[lines[row]] :]
+            for slot in range(width):
+                points[row, slot] = source[slot]
+        return width
+    start, count = starts[lines[0]], starts[lines[0] + 1] - starts[lines[0]]
+    shared, firsts = positions[start:], values[start:]
+    for row in range(1, lines.size):
+        laid, kept = spread[row], np.uint64(0)
+        for entry in range(np.uint64(starts[lines[row]]), np.uint64(starts[lines[row] + 1])):
+            laid[np.uint32(positions[entry])] = values[entry]
+        for first in range(0, count, 64):  # a mask first, so that no read waits to learn where a write goes
+            word, some = np.uint64(0), shared[first:count]
+            for bit in range(min(some.size, 64)):
+                word |= np.uint64(laid[np.uint32(some[bit])] != 0) << np.uint64(bit)
+            while word:
+                at = np.uint64(first + lowest_bit(word))
+                places[kept], points[0, kept] = shared[at], firsts[at]
+                word, kept = word & (word - np.uint64(1)), kept + np.uint64(1)
+        shared, firsts, count = places, points[0], np.int64(kept)
+    for row in range(1, lines.size):
+        laid = spread[row]
+        for slot in range(count):
+            points[row, slot] = laid[np.uint32(places[slot])]
+        for entry in range(np.uint64(starts[lines[row]]), np.uint64(starts[lines[row] + 1])):
+            laid[np.uint32(positions[entry])] = 0
+    return count
 
 # %% ../../nbs/search/01_voting.ipynb #9b2462ec
 @summing_kernel
@@ -110,7 +116,7 @@ class _Booth(NamedTuple):
 def _booth(width: int, rank: int, affine: bool) -> _Booth:
     rank, by_value = max(rank, 1), rank == 0
     lines, pivots = np.empty(rank + 1, np.int64), np.empty(rank - 1 + affine, np.int64)
-    spread, ratios = np.zeros((2, width), np.float32)
+    spread, ratios = np.zeros((rank + 1, width), np.float32), np.zeros(width, np.float32)
     points = np.empty((rank + 1 + affine, width), np.float32)
     return _Booth(
         lines, pivots, spread, np.empty(width, np.int32), points, ratios, ratios.view(np.uint32), by_value
@@ -153,8 +159,10 @@ def _may_beat(seen: Any, expected: Any, floor: Any) -> bool:
 
 
 @summing_kernel
-def _best_bin(votes: Array, usual: Array, places: Array, count: int, floor: float) -> tuple[float, int]:
-    "The best score above `floor` among `places`, and its bin. Without `places`, among all bins."
+def _best_bin(
+    votes: Array, usual: Array, places: Array, shift: int, count: int, floor: float
+) -> tuple[float, int]:
+    "The best score above `floor` among the bins `places >> shift`, and its bin. Without `places`, among all."
     total, bar, n_places = np.float32(count), np.float32(floor), places.size
     if n_places == 0:
         hopeful = np.int32(0)
@@ -163,7 +171,7 @@ def _best_bin(votes: Array, usual: Array, places: Array, count: int, floor: floa
         n_places = votes.size if hopeful else 0
     best, winner = 0.0, 0
     for slot in range(n_places):
-        place = np.uint32(places[slot] if places.size else slot)
+        place = np.uint32(places[slot] >> shift if places.size else slot)
         seen, expected = np.float32(votes[place]), usual[place] * total
         if _may_beat(seen, expected, bar):
             score = seen * math.log(seen / expected) - seen + expected
@@ -184,26 +192,36 @@ def _tally(
     winners: Array,
 ) -> None:
     "The best score and bin of each draw at each level. Without `usual`, only add up the finest votes."
-    bins, crowded, record = booth.bins, booth.places, 0.0
+    bins, crowded, record = booth.bins, booth.places.view(np.uint32), 0.0
     rough, middle, fine = counts[0, : _BINS >> _SHIFTS[0]], counts[1, : _BINS >> _SHIFTS[1]], counts[2]
     for draw in range(scores.shape[1]):
         count = _cast(panel, crossings, key, draw, booth)
-        n_crowded, crowd = np.uint64(0), 2 + (count > 64) + (count > 1024)
+        n_crowded, crowd, few = 0, 2 + (count > 64) + (count > 1024), count < 48
         for slot in range(count):
             place = np.uint64(bins[slot])
             middle[place >> np.uint64(_SHIFTS[1])] += 1
-            fine[place] += 1
-            crowded[n_crowded] = place
-            n_crowded += np.uint64(fine[place] == crowd)
+            fine[place] = votes_here = fine[place] + 1
+            if votes_here == crowd:
+                crowded[n_crowded] = place
+                n_crowded += 1
         if usual.size == 0 or count == 0:
             continue
-        for slot in range(rough.size):
+        for slot in range(count if few else 0):
+            rough[bins[slot] >> _SHIFTS[0]] += 1
+        for slot in range(0 if few else rough.size):
+            total = 0
             for part in range(8):
-                rough[slot] += middle[8 * slot + part]
+                total += middle[np.uint64(8 * slot + part)]
+            rough[slot] = total
         for level in range(2 + (n_crowded > 0)):
             floor = min(0.7 * record, 11.0)  # far below the batch's best, a score is of no use
-            votes, places = (rough, middle, fine)[level], crowded[: np.int64(n_crowded) * (level == 2)]
-            score, winner = _best_bin(votes, usual[level], places, 1 if booth.by_value else count, floor)
+            votes, places = (
+                (rough, middle, fine)[level],
+                crowded[:n_crowded] if level == 2 else bins[: count * few],
+            )
+            score, winner = _best_bin(
+                votes, usual[level], places, _SHIFTS[level], 1 if booth.by_value else count, floor
+            )
             scores[level, draw], winners[level, draw], record = score, winner, max(record, score)
         for slot in range(count):
             fine[bins[slot]] = 0
