@@ -52,14 +52,28 @@ def _carry_row(typing_context: Any, *types: Any) -> Any:
     return numba.void(numba.types.StarArgTuple(types)), build
 
 # %% ../nbs/foundations/products.ipynb #6eb2d067
+_SLAB = 2**12  # positions at a time, whose numbers then stay in the cache
+
+
 @inner_kernel
 def _carry(
-    starts: Array, positions: Array, values: Array, rows: Array, at_rows: Array, at_positions: Array, back: bool
+    stored: tuple[Array, ...], rows: Array, cursors: Array, at_rows: Array, at_positions: Array, back: bool
 ) -> None:
-    for i in rows:
-        entries = positions[starts[i] :].ctypes.data, values[starts[i] :].ctypes.data
-        count = np.int64(starts[i + 1] - starts[i])
-        _carry_row(at_rows[i].ctypes.data, at_positions.ctypes.data, entries[0], entries[1], count, back)
+    "`cursors` are where the `rows` start."
+    starts, positions, values = stored
+    slab = _SLAB if len(at_positions) > 8 * _SLAB else len(at_positions)
+    for stop in range(slab, len(at_positions) + slab, slab):
+        for place in range(rows.size):
+            first = cursors[place]
+            last = first if stop < len(at_positions) else starts[rows[place] + 1]
+            for stride in 32, 4, 1:
+                while last + stride <= starts[rows[place] + 1] and positions[last + stride - 1] < stop:
+                    last += stride
+            row, table = at_rows[rows[place]].ctypes.data, at_positions.ctypes.data
+            _carry_row(
+                row, table, positions[first:].ctypes.data, values[first:].ctypes.data, last - first, back
+            )
+            cursors[place] = last
 
 
 def _side_by_side(length: int) -> Array:
@@ -87,16 +101,17 @@ def _sparse_times(values: Any, vectors: Array) -> Array:
     )
     source, target = (_side_by_side(length) for length in values.shape[::-1])
     source[:, : len(vectors)] = vectors.T
+    cursors = values.indptr[rows].astype(np.int64)
     if back:
-        _carry(*stored, rows, source, target, True)
+        _carry(stored, rows, cursors, source, target, True)
     else:
-        parts = slices(len(rows), len(rows) * _PART_ENTRIES // max(values.nnz, 1))
-        spread(lambda part: _carry(*stored, rows[part], target, source, False), parts)
+        parts = slices(len(rows), max(len(rows) * _PART_ENTRIES // max(values.nnz, 1), 512))
+        spread(lambda part: _carry(stored, rows[part], cursors[part], target, source, False), parts)
     return np.ascontiguousarray(target[:, : len(vectors)].T)
 
 
 def times(values: Any, vectors: Array) -> Array:
-    "`vectors @ values.T` in float32. `values` is an array, or a CSR or CSC array."
+    "`vectors @ values.T` in float32. `values` is an array, or a CSR or CSC array with sorted positions."
     if isinstance(values, np.ndarray):
         parts = slices(len(values), max(_PART_ENTRIES // values.shape[1], 256))
         products, axis = spread(lambda part: vectors @ values[part].T, parts), 1

@@ -27,12 +27,12 @@ from .fitting import Fit, refit
 from .groups import as_scored, find_groups
 from .outliers import set_aside
 from .refinement import error_of
-from .rounds import Search
+from .rounds import Search, status_of, vote_in_advance
 from .score import STANDS_OUT, Scored, residuals
 from .scoring import scoring_of
 from .shuffling import shuffled
 from .verdict import conclude, unproved
-from ..threads import spread, until
+from ..threads import has_helpers, spread, until
 
 # %% ../../nbs/search/23_finding.ipynb #441429e4
 def choose_merit(
@@ -73,8 +73,13 @@ def _layer_task(matrix: Matrix, task: tuple[Question, int]) -> list[Scored]:
 def layer_blocks(matrix: Matrix, question: Question, runner: Runner, wanted: int = 1) -> list[Scored]:
     if question.tol or not matrix.census.scale:
         return []
+    if has_helpers() and runner.client is None:
+        with until(runner.deadline):
+            vote_in_advance(matrix, question, runner)
     task = replace(question, deadline=runner.deadline), max(wanted, _LAYERS)
-    return runner.map(_layer_task, matrix, [task])[0] or []
+    layers = runner.map(_layer_task, matrix, [task])[0] or []
+    runner.report(status=status_of(max(layers, key=lambda layer: layer.surprise, default=None)))
+    return layers
 
 
 _CLEAR_LAYER = 50  # nats; a fainter layer may be all that shows of a faint tight block

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import Array, inner_kernel, summing_kernel
+from ..compiling import Array, inner_kernel, kernel_part, summing_kernel
 
 # %% ../../nbs/search/03_fitting.ipynb #44391cd6
 class Fit(NamedTuple):
@@ -35,7 +35,7 @@ class Fit(NamedTuple):
         return Fit(self.rows[rows], self.cols[cols], self.left[rows], self.right[cols], self.free)
 
 # %% ../../nbs/search/03_fitting.ipynb #eff63f25
-@summing_kernel
+@kernel_part
 def row_residual(window: Array, basis: Array, weights: Array, i: int, out: Array) -> None:
     for j in range(out.size):
         out[j] = window[i, j] - weights[i, 0] * basis[0, j]
@@ -44,7 +44,7 @@ def row_residual(window: Array, basis: Array, weights: Array, i: int, out: Array
             out[j] -= weights[i, p] * basis[p, j]
 
 
-@summing_kernel
+@kernel_part
 def _excess(residual: Array, slack: float, active: Array) -> float:
     "Shrink `residual` by `slack`, mark the entries beyond it, and return the loss."
     loss = 0.0
@@ -57,7 +57,7 @@ def _excess(residual: Array, slack: float, active: Array) -> float:
     return loss
 
 
-@summing_kernel
+@kernel_part
 def newton_step(basis: Array, excess: Array, active: Array, system: Array) -> None:
     "Solve the normal equations into the last column of `system`. A dependent direction gets no step."
     free = len(system)
@@ -119,7 +119,7 @@ def _fit_rows(
                     stride *= 0.35
 
 # %% ../../nbs/search/03_fitting.ipynb #eb4dc57e
-@summing_kernel
+@kernel_part
 def _probe(window: Array, i: int, basis: Array, weight: float, slack: float) -> tuple[float, float]:
     "At rank 1, a row's loss and its Newton step take one pass and no scratch space."
     loss = pull = curvature = 0.0

@@ -121,14 +121,14 @@ def _distance_from_common(matrix: Matrix, background: Background, rows: Array, c
 
 
 def _is_the_ordinary_side(matrix: Matrix, background: Background, rows: Array, cols: Array) -> bool:
-    others = np.setdiff1d(np.arange(matrix.shape[1]), cols)
+    others = np.delete(np.arange(matrix.shape[1]), cols)
     return 0 < len(others) < 9 * len(cols) and 4 * _distance_from_common(
         matrix, background, rows, cols
     ) < _distance_from_common(matrix, background, rows, others)
 
 
 def _mirrored(group: Group, width: int) -> Group:
-    cols = np.setdiff1d(np.arange(width), group.cols)
+    cols = np.delete(np.arange(width), group.cols)
     return group._replace(cols=cols, effects=-group.effects, profile=np.ones(len(cols)))
 
 
@@ -139,7 +139,7 @@ def _sides(matrix: Matrix, background: Background, group: Group) -> list[Group]:
     if _is_the_ordinary_side(matrix, background, group.rows, group.cols):
         return [_mirrored(group, m)]
     if _is_the_ordinary_side(matrix.T, background.T, group.cols, group.rows):
-        rows = np.setdiff1d(np.arange(n), group.rows)
+        rows = np.delete(np.arange(n), group.rows)
         nats, effects = (
             np.full(len(rows), group.nats.sum() / len(rows)),
             np.full(len(rows), -group.effects.mean()),

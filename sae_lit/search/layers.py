@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiling import Array
+from ..running import announce
 from .departures import Departures
 from .mixtures import Profiles, member_rows, profiles_of
 from .score import DOUBT, STANDS_OUT, log_choose
@@ -65,7 +66,6 @@ class Layer(NamedTuple):
     profile: Array  # for each column; zero outside the layer
     members: Array  # a mask of the rows
     rows: Contrasts  # for this profile alone
-    col_weights: Array
     profile_cost: float
     surprise: float
 
@@ -107,7 +107,7 @@ def climb(
 
     Columns may take both signs if `data` is given: the table before any layer was taken away.
     """
-    n, col_weights = len(table.counts), profiles.values
+    n = len(table.counts)
     for step in range(steps + 1):
         found = contrasts(table, profiles.values)
         members = member_rows(found.effects, found.errors, found.nats, np.minimum(expected + 2 / n, 0.3))
@@ -125,7 +125,7 @@ def climb(
     saved[(a < 3) | (b < 3)] = -np.inf
     rows = (Contrasts(*line) for line in zip(*found))
     return list(
-        map(Layer, profiles.values, members, rows, col_weights, profiles.costs.tolist(), saved.tolist())
+        map(Layer, map(np.copy, profiles.values), members, rows, profiles.costs.tolist(), saved.tolist())
     )
 
 
@@ -192,9 +192,10 @@ def seeded(table: Departures, rng: np.random.Generator) -> list[Layer]:
         profiles = profiles_of(seeds, 0.05 * seeds.var(axis=1, keepdims=True))
         return climb(table, profiles, 2, np.full(1, 0.05, np.float32))
 
+    at_once = 16 if table.values.shape[1] > 2**12 else 32
     seeds = np.vstack([_singular_seeds(table, rng), _neighbour_seeds(table, rng)])
-    pool = _ranked(sum(spread(from_seeds, [seeds[part] for part in slices(len(seeds), 32)]), []))[:40]
-    return _ranked(sum(spread(lambda part: climb_on(table, pool[part], 2), slices(len(pool), 32)), []))
+    pool = _ranked(sum(spread(from_seeds, [seeds[part] for part in slices(len(seeds), at_once)]), []))[:40]
+    return _ranked(sum(spread(lambda part: climb_on(table, pool[part], 2), slices(len(pool), at_once)), []))
 
 # %% ../../nbs/search/13b_layers.ipynb #da6d02cb
 _LEFT_OVER = 0.1  # of the energy that a layer explains; no layer is taken away exactly
@@ -255,6 +256,7 @@ def peel_layers(
             if pool[0].surprise <= STANDS_OUT:
                 break
             layers.append(_ranked([pool[0], *climb_on(rest, [pool.pop(0)], 2, table)])[0])
+            announce(f"best so far {layers[0].surprise:,.0f} nats, at layer {len(layers)}")
         layers = _each_row_to_its_best(table, layers) if len(layers) > 1 else layers
         for _ in range(3):
             layers = backfit(table, [each for each in layers if each.surprise > STANDS_OUT])

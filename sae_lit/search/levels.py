@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import Array, summing_kernel
+from ..compiling import Array, kernel_part, summing_kernel
 from ..matrices import Matrix
 from ..threads import spread as in_threads
 
@@ -84,7 +84,7 @@ def _by_medians(target: Array, slope: Array, least: float) -> Lines:
     return Lines(level, 1.48 * _middles(distance, tied, counts) * np.sqrt(1 - tied / counts.clip(1)))
 
 # %% ../../nbs/search/06_levels.ipynb #e273bd95
-@summing_kernel
+@kernel_part
 def _huber_step(
     line: Array, col_level: Array, col_unit: Array, slope: Array, origin: float, least: float, row: Array
 ) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling import Array, summing_kernel
+from ..compiling import Array, kernel_part, summing_kernel
 
 # %% ../../nbs/search/13_mixtures.ipynb #3edbbe4a
 _MEMBERS_VARY = np.float32(0.35)  # members' weights vary by at least this share of their mean
@@ -19,7 +19,7 @@ _ROUNDS = 4  # more change few members
 _ZERO, _HALF, _ONE, _TINY, _FAR, _STEP = np.array([0, 0.5, 1, 1e-12, 60, 2**-12], np.float32)
 
 
-@summing_kernel
+@kernel_part
 def _odds(distance: Any, error: Any, gap: Any, ordinary: Any, outer: Any) -> Any:
     "For even prior odds. `error`, `ordinary` and `outer` are variances."
     ordinary = max(max(min(ordinary, (_ORDINARY_VARY * gap) * (_ORDINARY_VARY * gap)), error), _TINY)
@@ -35,7 +35,7 @@ def _odds(distance: Any, error: Any, gap: Any, ordinary: Any, outer: Any) -> Any
     return np.sqrt(ordinary / outer) * growth
 
 # %% ../../nbs/search/13_mixtures.ipynb #51cf427b
-@summing_kernel
+@kernel_part
 def _moments(values: Array, shares: Array) -> tuple[Any, Any, Any]:
     "The sum of the shares, and the mean and variance that they give."
     total = first = second = _ZERO
@@ -79,7 +79,7 @@ def member_rows(effects: Array, errors: Array, nats: Array, expected: Array) -> 
     return (shares > 0.5) & (sizes > least)
 
 # %% ../../nbs/search/13_mixtures.ipynb #e8ebdfaa
-@summing_kernel
+@kernel_part
 def _best_cut(ordered: Array) -> int:
     "The number of weights under the cut."
     m, mean, below, most, best = ordered.size, 0.0, 0.0, 0.0, 0

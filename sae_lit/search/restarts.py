@@ -21,6 +21,7 @@ from .fitting import Fit
 from .focusing import rank_order, scan
 from .refinement import Block, Goal, improve, settle
 from .score import Scored
+from ..threads import spread
 
 # %% ../../nbs/search/18_restarts.ipynb #1c1735f7
 _KEPT = 8
@@ -48,16 +49,22 @@ Trial = Callable[
 ]  # a block, and its share of effort 1
 
 
-def _best_of_trials(trial: Trial, kept: list[Entry], fresh: float, question: Question) -> list[Entry]:
-    rng, spent = np.random.default_rng(random_key(question.seed, 0, 0, 1)), 0.0
-    while spent < 1 and time.time() < question.deadline:
+def _best_of_trials(
+    trial: Trial, kept: list[Entry], fresh: float, question: Question, at_once: int = 1
+) -> list[Entry]:
+    rngs, spent = (
+        [np.random.default_rng(random_key(question.seed, 0, 0, 1 + each)) for each in range(at_once)],
+        0.0,
+    )
+
+    def run(rng: np.random.Generator) -> tuple[Block | None, float]:
         eligible = math.ceil(_KEPT ** (1 - 1.2 * max(spent - fresh, 0) / (1 - fresh)))
-        start = kept[rng.integers(min(eligible, len(kept)))][1] if kept and spent >= fresh else None
-        block, cost = trial(start, rng)
-        kept, spent = (
-            shortlisted(kept, block.size, block.fit) if block else kept,
-            spent + cost / question.effort,
-        )
+        return trial(kept[rng.integers(min(eligible, len(kept)))][1] if kept and spent >= fresh else None, rng)
+
+    while spent < 1 and time.time() < question.deadline:
+        for block, cost in spread(run, rngs):
+            kept = shortlisted(kept, block.size, block.fit) if block else kept
+            spent += cost / question.effort
     return kept
 
 
@@ -131,7 +138,10 @@ def _by_annealing(matrix: Matrix, kept: list[Entry], question: Question) -> list
         for size, fit in kept
         if np.isin(fit.rows, rows).all() and np.isin(fit.cols, cols).all()
     ]
-    best = _best_of_trials(partial(_annealed, sides, goal._replace(tol=1 + 1e-6)), inside, 0.3, question)
+    at_once = min(1 + int(question.effort * (window.size > 2**20)), 4)  # long trials are worth threads
+    best = _best_of_trials(
+        partial(_annealed, sides, goal._replace(tol=1 + 1e-6)), inside, 0.3, question, at_once
+    )
     return [fit._replace(rows=rows[fit.rows], cols=cols[fit.cols], left=fit.left * unit) for _, fit in best]
 
 # %% ../../nbs/search/18_restarts.ipynb #9c0ae908

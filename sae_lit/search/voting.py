@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling import Array, below, draw_distinct, inner_kernel, lowest_bit, random_word, summing_kernel
+from sae_lit.compiling import (
+    Array,
+    below,
+    draw_distinct,
+    inner_kernel,
+    kernel_part,
+    lowest_bit,
+    random_word,
+)
 from ..matrices import Matrix, Panel
 
 # %% ../../nbs/search/01_voting.ipynb #e0497196
@@ -20,7 +28,7 @@ _SHIFTS = (8, 5, 0)  # bits dropped at each level
 _OFF_EDGE = np.float32(0.7390851)
 
 # %% ../../nbs/search/01_voting.ipynb #042451d7
-@inner_kernel
+@kernel_part
 def _draw(
     key: int, draw: int, n_lines: int, positions: Array, crossings: tuple[Array, Array], lines: Array
 ) -> None:
@@ -36,7 +44,7 @@ def _draw(
     draw_distinct(key, draw, n_lines, lines)
 
 
-@inner_kernel
+@kernel_part
 def _load(panel: Panel, lines: Array, spread: Array, places: Array, points: Array) -> int:
     "Put the columns that all `lines` share into `points`, and their positions into `places`."
     (starts, positions, values, width), full = panel, True
@@ -74,7 +82,7 @@ def _load(panel: Panel, lines: Array, spread: Array, places: Array, points: Arra
     return count
 
 # %% ../../nbs/search/01_voting.ipynb #9b2462ec
-@summing_kernel
+@kernel_part
 def _eliminate(points: Array, count: int, pivots: Array) -> None:
     "Leave in the first two rows two orthonormal combinations that vanish on `pivots`."
     for step in range(pivots.size):
@@ -104,7 +112,6 @@ class _Booth(NamedTuple):
     "The working arrays of one draw."
 
     lines: Array
-    pivots: Array
     spread: Array
     places: Array
     points: Array
@@ -113,20 +120,23 @@ class _Booth(NamedTuple):
     by_value: bool
 
 
-def _booth(width: int, rank: int, affine: bool) -> _Booth:
+def _booth(width: int, rank: int, affine: bool) -> tuple[_Booth, Array | None]:
+    "And room for the pivots, if there are any."
     rank, by_value = max(rank, 1), rank == 0
     lines, pivots = np.empty(rank + 1, np.int64), np.empty(rank - 1 + affine, np.int64)
     spread, ratios = np.zeros((rank + 1, width), np.float32), np.zeros(width, np.float32)
-    points = np.empty((rank + 1 + affine, width), np.float32)
+    points, places = np.empty((rank + 1 + affine, width), np.float32), np.empty(width, np.int32)
     return _Booth(
-        lines, pivots, spread, np.empty(width, np.int32), points, ratios, ratios.view(np.uint32), by_value
-    )
+        lines, spread, places, points, ratios, ratios.view(np.uint32), by_value
+    ), pivots if pivots.size else None
 
 
 @inner_kernel
-def _cast(panel: Panel, crossings: tuple[Array, Array], key: int, draw: int, booth: _Booth) -> int:
+def _cast(
+    panel: Panel, crossings: tuple[Array, Array], key: int, draw: int, booth: _Booth, pivots: Array | None
+) -> int:
     "Make one draw, and leave its votes in `booth.bins`. Returns their number."
-    lines, pivots, spread, places, points, ratios, bins, by_value = booth
+    lines, spread, places, points, ratios, bins, by_value = booth
     _draw(key, draw, panel.starts.size - 1, panel.positions, crossings, lines)
     count = _load(panel, lines, spread, places, points)
     if by_value:
@@ -136,9 +146,9 @@ def _cast(panel: Panel, crossings: tuple[Array, Array], key: int, draw: int, boo
             places[kept], points[0, kept], points[1, kept] = places[slot], 1, points[1, slot]
             kept += agree
         count = kept
-    if count < pivots.size + 2:
+    if count < len(points):
         return 0
-    if pivots.size:
+    if pivots is not None:  # settled when compiling, so that rank 1 does not wait for this code
         for row in range(lines.size, len(points)):
             for slot in range(count):
                 points[row, slot] = 1
@@ -151,14 +161,14 @@ def _cast(panel: Panel, crossings: tuple[Array, Array], key: int, draw: int, boo
     return count
 
 # %% ../../nbs/search/01_voting.ipynb #c35e9b02
-@summing_kernel
+@kernel_part
 def _may_beat(seen: Any, expected: Any, floor: Any) -> bool:
     "A score is at most (c − u)(√(c/u) − 1), which needs no logarithm."
     extra = seen - expected
     return (seen > 1) & (extra > 0) & (extra * extra * seen > expected * (floor + extra) * (floor + extra))
 
 
-@summing_kernel
+@kernel_part
 def _best_bin(
     votes: Array, usual: Array, places: Array, shift: int, count: int, floor: float
 ) -> tuple[float, int]:
@@ -186,6 +196,7 @@ def _tally(
     crossings: tuple[Array, Array],
     key: int,
     booth: _Booth,
+    pivots: Array | None,
     usual: Array,
     counts: Array,
     scores: Array,
@@ -195,7 +206,7 @@ def _tally(
     bins, crowded, record = booth.bins, booth.places.view(np.uint32), 0.0
     rough, middle, fine = counts[0, : _BINS >> _SHIFTS[0]], counts[1, : _BINS >> _SHIFTS[1]], counts[2]
     for draw in range(scores.shape[1]):
-        count = _cast(panel, crossings, key, draw, booth)
+        count = _cast(panel, crossings, key, draw, booth, pivots)
         n_crowded, crowd, few = 0, 2 + (count > 64) + (count > 1024), count < 48
         for slot in range(count):
             place = np.uint64(bins[slot])
@@ -274,21 +285,24 @@ def _crossings(panel: Panel, sparse: bool) -> tuple[Array, Array]:
 def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> list[Peak]:
     "The best peaks at each level, more of them in a tiny panel, with lines numbered as in the panel."
     keep = 4 + min(28, 4096 // (panel.values.size + 1))
-    booth, counts = _booth(panel.width, batch.rank, batch.affine), np.zeros((len(_SHIFTS), _BINS), np.int32)
+    (booth, pivots), counts = (
+        _booth(panel.width, batch.rank, batch.affine),
+        np.zeros((len(_SHIFTS), _BINS), np.int32),
+    )
     scores, winners = np.zeros((len(_SHIFTS), batch.draws)), np.zeros((len(_SHIFTS), batch.draws), np.int32)
     pilot = np.empty((0, min(batch.draws, 64) + batch.draws // 32))
-    _tally(panel, crossings, batch.key ^ 8, booth, np.empty((0, 0), np.float32), counts, pilot, winners)
+    _tally(panel, crossings, batch.key ^ 8, booth, pivots, np.empty((0, 0), np.float32), counts, pilot, winners)
     usual = _usual_shares(counts[2])
     if booth.by_value:  # counts, not shares: in a table of zeros and ones every vote is for the same value
         usual *= max(counts[2].sum(), 1) / pilot.shape[1]
-    _tally(panel, crossings, batch.key, booth, usual, np.zeros_like(counts), scores, winners)
+    _tally(panel, crossings, batch.key, booth, pivots, usual, np.zeros_like(counts), scores, winners)
     peaks = []
     for level, shift in enumerate(_SHIFTS):
         for _ in range(keep):
             if scores[level, draw := int(scores[level].argmax())] > 0:
-                count = _cast(panel, crossings, batch.key, draw, booth)
+                count = _cast(panel, crossings, batch.key, draw, booth, pivots)
                 voted = booth.bins[:count] >> shift == winners[level, draw]
-                voted[booth.pivots] = True
+                voted[[] if pivots is None else pivots] = True
                 members = booth.places[:count][voted].astype(np.int64)
                 peaks.append(Peak(scores[level, draw], level, batch, np.sort(booth.lines), members))
                 scores[level, scores[level] == scores[level, draw]] = 0  # the same lines, drawn again
