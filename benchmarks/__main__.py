@@ -6,13 +6,15 @@ import sys
 from multiprocessing import get_context
 from pathlib import Path
 
-from . import machine, peers, scale
+from . import default_call, machine, peers, scale
 
 BENCHMARKS = {
     function.__name__: function
     for function in (
         *(peers.grid, peers.real, peers.biclique),
         *(scale.indicator, scale.large, scale.lean_input, scale.sparse, scale.threads),
+        *(default_call.studies, default_call.nothing, default_call.cells, default_call.cells_on_threads),
+        *(default_call.on_time, default_call.unpast),
         *(machine.startup, machine.vectors),
     )
 }

@@ -10,6 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import sae_lit as sl
+from sae_lit.experiments.noisy import raised_counts
 from sae_lit.experiments.synthetic import plant
 
 WORKER_BYTES = 700_000_000
@@ -51,6 +52,10 @@ def test_on_a_cluster():
             X, effort=0.001, **options
         )
         assert sl.sample_and_expand(X, random_state=0, client=client) == sl.sample_and_expand(X, random_state=0)
+        counts, quick = raised_counts(0).X, {"effort": 0.001, "random_state": 0}
+        layers = sl.find_many(counts, 2, **quick)
+        assert layers and sl.find_many(counts, 2, client=client, **quick) == layers
+        assert sl.find_many(da.from_array(counts, chunks=200), 2, client=client, **quick) == layers
         with pytest.raises(ValueError, match="use find"):
             sl.sample_and_expand(da.from_array(X))
 

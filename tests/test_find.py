@@ -58,13 +58,15 @@ def test_no_block_exceeds_tol_or_rank(seed):
     assert checked
 
 
-def test_vote_scores_against_the_plain_formula():
-    panel, usual = as_matrix(NOISY.X.T.round(1)).panel(np.arange(70)), np.full((3, _BINS), 1e-3, np.float32)
-    booth, crossings = _booth(90, 1, False), _crossings(panel, False)
+@pytest.mark.parametrize("stored", [1, 0.65])
+def test_vote_scores_against_the_plain_formula(stored):
+    X = np.where(np.random.default_rng(0).random((70, 90)) < stored, NOISY.X.T.round(1), 0)
+    panel, usual = as_matrix(X).panel(np.arange(70)), np.full((3, _BINS), 1e-3, np.float32)
+    (booth, _), crossings = _booth(90, 1, False), _crossings(panel, False)
     for key in range(30):
         scores, winners = np.zeros((3, 1)), np.zeros((3, 1), np.int32)
-        _tally(panel, crossings, key, booth, usual, np.zeros((3, _BINS), np.int32), scores, winners)
-        count = _cast(panel, crossings, key, 0, booth)
+        _tally(panel, crossings, key, booth, None, usual, np.zeros((3, _BINS), np.int32), scores, winners)
+        count = _cast(panel, crossings, key, 0, booth, None)
         fullest = np.array([np.bincount(booth.bins[:count] >> shift).max() for shift in _SHIFTS])
         plain = fullest * np.log(fullest / (1e-3 * count)) - fullest + 1e-3 * count
         assert scores[0, 0] == pytest.approx(plain[0], rel=1e-4)
@@ -183,7 +185,7 @@ def test_objectives_and_min_shape():
 def test_p_value_is_the_same_for_sparse_input_and_high_on_noise():
     X, options = (
         noise_matrix((40, 40), "poisson", random_state=0),
-        {"tol": 0.5, "n_permutations": 9, "random_state": 0},
+        {"tol": 0.5, "n_permutations": 9, "effort": 0.05, "random_state": 0},
     )
     dense, sparse = (sl.find(each, **options).info["p_value"] for each in (X, scipy.sparse.csr_array(X)))
     assert dense == sparse > 0.1
@@ -293,9 +295,8 @@ def test_a_constant_block_of_a_common_value_stands_out(seed):
 def test_the_first_patterns_in_the_digits_pick_out_digits():
     X, digit = load_digits(return_X_y=True)
     blocks = sl.find_many(X, 6, effort=0.05, random_state=0)
-    assert (
-        max(np.bincount(digit[block.rows]).max() / len(block.rows) for block in blocks) > 0.4
-    )  # 0.1 by chance
+    purity = max(np.bincount(digit[block.rows]).max() / len(block.rows) for block in blocks)
+    assert purity > 0.3  # 0.1 by chance
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -84,7 +84,7 @@ def column_weights(table: Departures, weights: Array, noise: Array) -> tuple[Arr
 
 def _both_ways(data: Departures, weights: Array, noise: Array, profiles: Profiles) -> Profiles:
     "With the opposite columns, if the raised rows and the lowered rows each show them in the data as they are."
-    same, opposite, shown = profiles.values, profiles.opposite, profiles.opposite.any(axis=1)
+    same, opposite, shown = profiles.values, profiles.opposite, np.count_nonzero(profiles.opposite, axis=1) > 0
     if not shown.any():
         return profiles
     for half in weights.clip(0), weights.clip(max=0):

@@ -1,0 +1,114 @@
+"""The call with no tolerance, in units of one TruncatedSVD(50) of the same matrix."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from sklearn.decomposition import TruncatedSVD
+
+import sae_lit as sl
+from sae_lit.experiments import noisy
+from sae_lit.experiments.datasets import cancer_studies
+from sae_lit.experiments.designs import timed
+from sae_lit.experiments.metrics import class_jaccard, consensus
+from sae_lit.experiments.peers import PEERS
+from sae_lit.experiments.synthetic import Planted
+
+from .measuring import fastest, with_memory
+
+find_many = partial(sl.find_many, progress=False)
+
+
+def _svd_seconds(X: object, repeats: int) -> float:
+    return fastest(partial(TruncatedSVD(50).fit, X), repeats)
+
+
+def _counts(n_cells: int) -> Planted:
+    find_many(noisy.cell_counts(0, (1500, 800)).X)  # compiles
+    return noisy.cell_counts(0, (n_cells, 5000))
+
+
+def _study(shape: tuple[int, int]) -> np.ndarray:
+    "Four groups of samples with 80 marker genes each, over three smooth trends."
+    rng = np.random.default_rng(shape)
+    X, groups = noisy.expression(rng, shape), rng.integers(4, size=shape[1])
+    for group in range(4):
+        X[np.ix_(rng.choice(shape[0], 80, replace=False), groups == group)] += rng.normal(2, 0.5, (80, 1))
+    return X + 0.3 * rng.normal(size=(shape[0], 3)) @ rng.normal(size=(3, shape[1]))
+
+
+def studies() -> None:
+    real = {name: X for name, (X, _) in cancer_studies().items() if X.shape[1] >= 70}
+    for name, X in [
+        *real.items(),
+        *(("generated", _study(shape)) for shape in ((2500, 100), (2000, 150), (1500, 250))),
+    ]:
+        find_many(X, 5, random_state=0)
+        runs = [(timed(find_many, X, 5, random_state=seed)[1], _svd_seconds(X, 5)) for seed in range(1, 6)]
+        seconds, svd = np.median(runs, axis=0)
+        print(f"{name} {X.shape}: {seconds:.2f} s, {seconds / svd:.0f} SVDs")
+
+
+def nothing() -> None:
+    X = np.random.default_rng(0).normal(size=(10_000, 2000))
+    sl.find(X[:2200], progress=False)
+    block, seconds = timed(sl.find, X, random_state=0, progress=False)
+    print(f"found {block}: {seconds:.1f} s, {seconds / _svd_seconds(X, 2):.1f} SVDs")
+
+
+def cells() -> None:
+    times = []
+    for n_cells in 20_000, 200_000:
+        X = (planted := _counts(n_cells)).X
+        blocks, seconds, extra = with_memory(partial(find_many, X, 8, random_state=0))
+        score, size = (
+            consensus([(each.rows, each.cols) for each in blocks], planted),
+            X.data.nbytes + X.indices.nbytes,
+        )
+        times.append(seconds)
+        cost = (
+            f"{seconds / times[0]:.1f} times as long"
+            if times[1:]
+            else f"{seconds / _svd_seconds(X, 2):.1f} SVDs"
+        )
+        print(
+            f"{n_cells:,} cells: {seconds:.1f} s, {cost}, consensus {score:.2f}, extra memory {extra / size:.1f} inputs"
+        )
+
+
+def cells_on_threads() -> None:
+    search = partial(find_many, _counts(20_000).X, 8, random_state=0)
+    runs = [[timed(search, n_jobs=n_jobs) for n_jobs in (1, 2)] for _ in range(3)]
+    one, two = np.median([[seconds for _, seconds in run] for run in runs], axis=0)
+    print(f"{one / two:.2f} times as fast on two threads; the same result: {runs[0][0][0] == runs[0][1][0]}")
+
+
+def on_time() -> None:
+    "By how much each search overruns `time_limit`."
+    inputs = {"noise": np.random.default_rng(0).normal(size=(10_000, 2000)), "counts": _counts(200_000).X}
+    searches = {"find": sl.find, "find_many": sl.find_many, "decompose": sl.decompose, "sweep": sl.sweep}
+    searches |= {
+        "find with tol": partial(sl.find, tol=0.5),
+        "sample_and_expand": partial(sl.sample_and_expand, n_init=10**4),
+    }
+    warnings.simplefilter("ignore", RuntimeWarning)
+    for name, search in searches.items():
+        for X in inputs.values():
+            search(X[:300, :300], time_limit=2, progress=False)  # compiles
+        late = {kind: timed(search, X, time_limit=3, progress=False)[1] - 3 for kind, X in inputs.items()}
+        print(f"{name}, 3 s allowed: " + ", ".join(f"{over:+.2f} s on {kind}" for kind, over in late.items()))
+
+
+def unpast() -> None:
+    if "UnPaSt" not in PEERS:
+        return print("needs: pip install unpast")
+    scores: dict[str, list[tuple[float, float]]] = {"find_many": [], "UnPaSt": []}
+    for X, classes in cancer_studies().values():
+        count = len(set(classes)) + 2
+        find_many(X, count, random_state=1)
+        blocks, seconds = timed(find_many, X, count, random_state=0)
+        scores["find_many"].append((class_jaccard([each.cols for each in blocks], classes), seconds))
+        places, seconds = timed(PEERS["UnPaSt"], X, count, 0)
+        scores["UnPaSt"].append((class_jaccard([cols for _, cols in places], classes), seconds))
+    for name, runs in scores.items():
+        print("{}: Jaccard {:.2f} in {:.2f} s a study".format(name, *np.mean(runs, axis=0)))
