@@ -71,9 +71,8 @@ def cells() -> None:
             if times[1:]
             else f"{seconds / _svd_seconds(X, 2):.1f} SVDs"
         )
-        print(
-            f"{n_cells:,} cells: {seconds:.1f} s, {cost}, consensus {score:.2f}, extra memory {extra / size:.1f} inputs"
-        )
+        print(f"{n_cells:,} cells: {seconds:.1f} s, {cost}, consensus {score:.2f}")
+        print(f"  extra memory {extra / size:.1f} times the input's")
 
 
 def cells_on_threads() -> None:
