@@ -9,9 +9,10 @@ import tempfile
 import numba
 
 import sae_lit as sl
-from sae_lit import biclique, matrices, rank_one
+from sae_lit import biclique, rank_one
 from sae_lit.experiments.designs import timed
 from sae_lit.experiments.synthetic import plant
+from sae_lit.foundations import matrices
 from sae_lit.search import fitting, voting
 
 _FIRST_RESULT = """

@@ -2,25 +2,28 @@
 
 __version__ = "0.1.0"
 
+import sys
+from functools import partial
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from .checks import LabelledMatrix
-from .search.decomposition import decompose
-from .search.finding import find
-from .search.frontier import sweep
+from .formats.storage import load, save
+from .foundations.checks import LabelledMatrix
+from .foundations.results import Decomposition, Submatrix, to_frame
 from .guarantees import guarantee
 from .paper_method import sample_and_expand, sample_and_expand_many
-from .search.patterns import find_many
-from .search.planning import plan_effort
 from .problem import largest_row_subset
-from .results import Decomposition, Submatrix, to_frame
-from .storage import load, save
+from .search.decompose import decompose
+from .search.find import find
+from .search.find_many import find_many
+from .search.stopping import plan_effort
+from .search.sweep import sweep
 
 if TYPE_CHECKING:
-    from .estimator import SampleAndExpand
-    from .files import read_matrix
-    from .plots import plot_block, plot_frontier, plot_matrix, plot_profiles
+    from .formats.files import read_matrix
+    from .interface.estimator import SampleAndExpand
+    from .interface.plots import plot_block, plot_frontier, plot_matrix, plot_profiles
 
 __all__ = [
     "Decomposition",
@@ -46,13 +49,34 @@ __all__ = [
     "to_frame",
 ]
 
+# These bring in matplotlib, scikit-learn or SciPy's readers, so they load on first use.
+_LAZY = {"SampleAndExpand": "interface.estimator", "read_matrix": "formats.files"}
+
+# Pickles and installed scripts name a module, so these paths must go on resolving.
+_ALIASES = {
+    "results": "foundations.results",
+    "checks": "foundations.checks",
+    "planning": "search.stopping",
+    "estimator": "interface.estimator",
+    "command_line": "interface.command_line",
+}
+
+
+def _attribute(module: str, name: str) -> Any:
+    if name.startswith("_"):
+        raise AttributeError(name)
+    return getattr(import_module(f".{module}", __name__), name)
+
+
+for _alias, _home in _ALIASES.items():
+    _module = sys.modules[f"{__name__}.{_alias}"] = ModuleType(f"{__name__}.{_alias}")
+    vars(_module)["__getattr__"] = partial(_attribute, _home)
+
 
 def __getattr__(name: str) -> Any:
-    # These bring in matplotlib, scikit-learn or SciPy's readers, so they load on first use.
     if name not in __all__:
         raise AttributeError(f"module 'sae_lit' has no attribute {name!r}")
-    module = {"SampleAndExpand": "estimator", "read_matrix": "files"}.get(name, "plots")
-    return getattr(import_module(f".{module}", __name__), name)
+    return _attribute(_LAZY.get(name, "interface.plots"), name)
 
 
 def __dir__() -> list[str]:

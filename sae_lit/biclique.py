@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import Array, inner_kernel, kernel, popcount
+from .foundations.compiling import Array, inner_kernel, kernel, popcount
 
 # %% ../nbs/02_biclique.ipynb #4fd5cacc
 @kernel

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .checks import as_matrix, check_choice, check_positive
-from .compiling import Array
-from .matrices import Matrix, strips
-from .results import Submatrix
+from .foundations.checks import as_matrix, check_choice, check_positive
+from .foundations.compiling import Array
+from .foundations.matrices import Matrix, strips
+from .foundations.results import Submatrix
 
 # %% ../nbs/00_problem.ipynb #ca8eb2a8
 def _project(matrix: Matrix, anchor: int) -> tuple[Array, Array, Array]:
@@ -59,6 +59,11 @@ def largest_row_subset(X: Any, tol: float, *, axis: str = "rows") -> Submatrix:
     -------
     Submatrix
         It spans the whole other axis. `info["anchor"]` is the row or column that the others follow.
+
+    Examples
+    --------
+    >>> sl.largest_row_subset([[1, 2], [2, 4], [5, 1], [3, 6]], tol=0.1).rows.tolist()
+    [0, 1, 3]
     """
     matrix, tol = as_matrix(X, complete_for="largest_row_subset"), check_positive("tol", tol)
     lines = matrix if check_choice("axis", axis, ("rows", "columns")) == "rows" else matrix.T

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiling import Array, below, draw_distinct, inner_kernel, kernel, random_word
-from .matrices import Dense, Matrix, Sparse
+from .foundations.compiling import Array, below, draw_distinct, inner_kernel, kernel, random_word
+from .foundations.matrices import Dense, Matrix, Sparse
 
 # %% ../nbs/01_seeding.ipynb #4a41d6ec
 @inner_kernel
@@ -146,7 +146,7 @@ def sample_squares(
 
 def draw_seed(matrix: Matrix, rank: int, key: int, delta_init: float = 1e-11) -> Seed | None:
     "A random (rank+1)-square without zeros whose determinant is small, or None."
-    hadamard, level = math.prod([matrix.census.scale * (rank + 1) ** 0.5] * (rank + 1)), 0
+    hadamard, level = math.prod([matrix.stats.scale * (rank + 1) ** 0.5] * (rank + 1)), 0
     while True:
         level_key, threshold = random_word(key, level) >> 1, min(delta_init, sys.float_info.max)
         rows, cols, determinants = sample_squares(matrix, rank, level_key, MISSES_PER_LEVEL, enough=threshold)

@@ -5,7 +5,7 @@ import pytest
 
 import sae_lit as sl
 from sae_lit import bounds, probability
-from sae_lit.results import NORMS
+from sae_lit.foundations.results import NORMS
 
 
 def hostile(rng, size):

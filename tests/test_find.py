@@ -10,13 +10,13 @@ import scipy.sparse
 from sklearn.datasets import load_digits
 
 import sae_lit as sl
-from sae_lit.checks import as_matrix
 from sae_lit.experiments.metrics import f1_score
 from sae_lit.experiments.synthetic import DISTRIBUTIONS, noise_matrix, plant, plant_patterns
-from sae_lit.matrices import Dense
-from sae_lit.results import NORMS, error_norm
+from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.matrices import Dense
+from sae_lit.foundations.results import NORMS, error_norm
 from sae_lit.search.score import STANDS_OUT
-from sae_lit.search.voting import _BINS, _SHIFTS, Batch, _booth, _cast, _crossings, _tally, vote
+from sae_lit.search.voting import _BINS, _SHIFTS, Batch, _cast, _crossings, _tally, _workspace, vote
 
 NOISY = plant((90, 70), (20, 15), relative_noise=0.03, random_state=0)
 
@@ -62,12 +62,12 @@ def test_no_block_exceeds_tol_or_rank(seed):
 def test_vote_scores_against_the_plain_formula(stored):
     X = np.where(np.random.default_rng(0).random((70, 90)) < stored, NOISY.X.T.round(1), 0)
     panel, usual = as_matrix(X).panel(np.arange(70)), np.full((3, _BINS), 1e-3, np.float32)
-    (booth, _), crossings = _booth(90, 1, False), _crossings(panel, False)
+    (workspace, _), crossings = _workspace(90, 1, False), _crossings(panel, False)
     for key in range(30):
         scores, winners = np.zeros((3, 1)), np.zeros((3, 1), np.int32)
-        _tally(panel, crossings, key, booth, None, usual, np.zeros((3, _BINS), np.int32), scores, winners)
-        count = _cast(panel, crossings, key, 0, booth, None)
-        fullest = np.array([np.bincount(booth.bins[:count] >> shift).max() for shift in _SHIFTS])
+        _tally(panel, crossings, key, workspace, None, usual, np.zeros((3, _BINS), np.int32), scores, winners)
+        count = _cast(panel, crossings, key, 0, workspace, None)
+        fullest = np.array([np.bincount(workspace.bins[:count] >> shift).max() for shift in _SHIFTS])
         plain = fullest * np.log(fullest / (1e-3 * count)) - fullest + 1e-3 * count
         assert scores[0, 0] == pytest.approx(plain[0], rel=1e-4)
         assert all(score in (0, pytest.approx(best, rel=1e-4)) for score, best in zip(scores[:, 0], plain))

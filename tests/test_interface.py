@@ -9,8 +9,8 @@ import pytest
 from sklearn.utils.estimator_checks import check_estimator
 
 import sae_lit as sl
-from sae_lit.command_line import main
 from sae_lit.experiments.synthetic import noise_matrix, plant
+from sae_lit.interface.command_line import main
 
 PLANTED = plant((40, 20), (10, 8), random_state=0)
 LABELS = ["=1+1", "<b>", "$x^$", "@sum", "\x1b[31m", "<script>alert(1)</script>", "-2+3", "漢字"]

@@ -7,16 +7,16 @@ import pytest
 import scipy.sparse
 
 import sae_lit as sl
-from sae_lit.checks import as_matrix
 from sae_lit.experiments import noisy
 from sae_lit.experiments.metrics import consensus, f1_score
 from sae_lit.experiments.noisy_designs import ONE_BLOCK
 from sae_lit.experiments.synthetic import Planted, plant
-from sae_lit.results import NORMS, error_norm
+from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.results import NORMS, error_norm
 from sae_lit.search import groups
 from sae_lit.search.background import BACKGROUNDS, background_of
-from sae_lit.search.scoring import background_from
-from sae_lit.search.shuffling import shuffled
+from sae_lit.search.permutations import shuffled
+from sae_lit.search.saved_background import background_from
 
 QUICK = {"effort": 0.05, "random_state": 0}
 COUNTS = noisy.raised_counts(0)

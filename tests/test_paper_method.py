@@ -8,10 +8,10 @@ import scipy.sparse
 
 import sae_lit as sl
 from sae_lit.biclique import exact_biclique
-from sae_lit.checks import as_matrix
 from sae_lit.experiments.datasets import load_dataset
 from sae_lit.experiments.metrics import f1_score
 from sae_lit.experiments.synthetic import plant
+from sae_lit.foundations.checks import as_matrix
 from sae_lit.heuristics import find_biclique
 from sae_lit.rank_one import plain_indicator, plain_window, rank_one_indicator
 from sae_lit.seeding import sample_squares

@@ -11,7 +11,7 @@ import pytest
 from sklearn.base import clone
 
 import sae_lit as sl
-from sae_lit.command_line import main
+from sae_lit.interface.command_line import main
 
 SAVED = Path(__file__).parent / "saved"
 RELEASED = json.loads((SAVED / "released_api.json").read_text())

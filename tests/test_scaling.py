@@ -5,17 +5,17 @@ import pytest
 import scipy.sparse
 
 import sae_lit as sl
-from sae_lit.checks import as_matrix
 from sae_lit.experiments import noisy
-from sae_lit.search import finding
-from sae_lit.threads import spread, until, using_threads
+from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.threads import spread, until, using_threads
+from sae_lit.search import selection
 
 CELLS = noisy.cell_counts(0, (1500, 800))
 QUICK = {"effort": 0.02, "random_state": 0}
 
 
 def test_threads_and_mapped_files_give_the_same_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr("sae_lit.products._PART_ENTRIES", 2**12)
+    monkeypatch.setattr("sae_lit.foundations.products._PART_ENTRIES", 2**12)
     np.save(tmp_path / "X.npy", CELLS.X.toarray())
     blocks = sl.find_many(CELLS.X, 3, **QUICK)
     assert len(blocks) == 3 and sl.find_many(CELLS.X, 3, n_jobs=3, **QUICK) == blocks
@@ -45,8 +45,8 @@ def test_repeated_sparse_entries_are_summed_in_a_copy():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_small_tight_block_beside_strong_layers(seed, monkeypatch):
-    searches, find_groups = [], finding.find_groups
-    monkeypatch.setattr(finding, "find_groups", lambda *args: searches.append(1) or find_groups(*args))
+    searches, find_groups = [], selection.find_groups
+    monkeypatch.setattr(selection, "find_groups", lambda *args: searches.append(1) or find_groups(*args))
     X = (rng := np.random.default_rng(seed)).normal(size=(400, 80))
     X[:60, :20] += 2
     X[100:160, 30:50] -= 2

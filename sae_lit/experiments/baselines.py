@@ -16,8 +16,8 @@ from sklearn.decomposition import SparsePCA
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.extmath import randomized_svd
 
-from ..compiling import Array
-from ..results import Submatrix
+from ..foundations.compiling import Array
+from ..foundations.results import Submatrix
 
 # %% ../../nbs/experiments/baselines.ipynb #4b581d98
 Method = Callable[[Array, int, int], list[Submatrix]]

@@ -20,8 +20,8 @@ from PIL import Image
 from scipy.io import loadmat
 from sklearn import datasets
 
-from ..checks import check_choice
-from ..compiling import Array
+from ..foundations.checks import check_choice
+from ..foundations.compiling import Array
 
 # %% ../../nbs/experiments/datasets.ipynb #34fdd2f4
 def _numbers(path: Path) -> Array:

@@ -16,14 +16,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling import Array
 from .baselines import Method, coclustering, cvx, rpsp, sparse_pca, svp
 from .metrics import f1_score, reconstruction_error
 from .synthetic import DISTRIBUTIONS, Planted, noise_matrix, plant, plant_patterns
+from ..foundations.compiling import Array
+from ..foundations.results import Submatrix, blocks_of
 from ..paper_method import sample_and_expand, sample_and_expand_many
-from ..results import Submatrix, blocks_of
-from ..search.decomposition import decompose
-from ..search.finding import find
+from ..search.decompose import decompose
+from ..search.find import find
 
 # %% ../../nbs/experiments/designs.ipynb #869b7beb
 class Trial(NamedTuple):

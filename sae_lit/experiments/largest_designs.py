@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from sklearn import datasets
 
-from ..compiling import Array
 from .datasets import CHECKED, load_dataset
 from .designs import Trial, seed_of, timed
 from .synthetic import plant
-from ..results import Submatrix
-from ..search.finding import find
+from ..foundations.compiling import Array
+from ..foundations.results import Submatrix
+from ..search.find import find
 
 # %% ../../nbs/experiments/largest_designs.ipynb #b9dd89d1
 TOLERANCES = dict.fromkeys([*CHECKED, "breast_cancer", "wine", "iris"], 0.05) | {

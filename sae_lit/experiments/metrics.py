@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.metrics import consensus_score
 
 from .synthetic import Planted
-from ..results import Decomposition, Submatrix, blocks_of, low_rankness
+from ..foundations.results import Decomposition, Submatrix, blocks_of, low_rankness
 
 # %% ../../nbs/experiments/metrics.ipynb #3b264fc0
 def f1_score(found: Submatrix | Sequence[Submatrix] | None, planted: Planted) -> float:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from sklearn.datasets import make_biclusters
 
-from ..compiling import Array
 from .synthetic import Planted, plant
+from ..foundations.compiling import Array
 
 # %% ../../nbs/experiments/noisy.ipynb #0da20ca1
 def _place(rng: np.random.Generator, shape: tuple[int, ...], a: Any, b: Any) -> tuple[Array, Array]:

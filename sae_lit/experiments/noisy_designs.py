@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from ..compiling import Array
 from . import noisy
 from .datasets import cancer_studies
 from .designs import Trial, seed_of, timed
 from .metrics import class_jaccard, consensus, f1_score
 from .peers import PEERS, Peer, Places
 from .synthetic import Planted
-from ..search.decomposition import decompose
-from ..search.finding import find
-from ..search.patterns import find_many
+from ..foundations.compiling import Array
+from ..search.decompose import decompose
+from ..search.find import find
+from ..search.find_many import find_many
 
 # %% ../../nbs/experiments/noisy_designs.ipynb #dc3900d2
 ONE_BLOCK: dict[str, Callable[[Any], Planted]] = {

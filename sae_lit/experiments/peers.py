@@ -20,8 +20,8 @@ from sklearn.cluster import KMeans, SpectralCoclustering
 from sklearn.decomposition import NMF, FastICA
 from sklearn.exceptions import ConvergenceWarning
 
-from ..compiling import Array
 from .baselines import upper_group
+from ..foundations.compiling import Array
 
 # %% ../../nbs/experiments/peers.ipynb #d7ee134d
 Places = list[tuple[Array, Array]]

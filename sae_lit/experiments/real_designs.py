@@ -12,17 +12,17 @@ from itertools import product
 
 import numpy as np
 
-from ..compiling import Array
 from .baselines import Method, rpsp, svp
 from .datasets import CHECKED, load_dataset
 from .designs import Trial, timed
 from .metrics import low_rankness_gain, size_percent, top_five
 from .synthetic import noise_matrix
+from ..foundations.compiling import Array
+from ..foundations.results import Submatrix, low_rankness
 from ..paper_method import sample_and_expand
 from ..rank_one import svd_factors
-from ..results import Submatrix, low_rankness
-from ..search.finding import find
-from ..search.frontier import sweep
+from ..search.find import find
+from ..search.sweep import sweep
 
 # %% ../../nbs/experiments/real_designs.ipynb #e7dfa903
 @cache

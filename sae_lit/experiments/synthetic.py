@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import check_choice, check_count, check_positive
-from ..compiling import Array
+from ..foundations.checks import check_choice, check_count, check_positive
+from ..foundations.compiling import Array
 
 # %% ../../nbs/experiments/synthetic.ipynb #2cda6cba
 _SAMPLERS: dict[str, tuple[Callable[[np.random.Generator, Any], Array], float]] = {  # with their means

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling import Array, kernel_part, summing_kernel
+from ..foundations.compiling import Array, kernel_part, summing_kernel
 
 # %% ../../nbs/search/13_mixtures.ipynb #3edbbe4a
 _MEMBERS_VARY = np.float32(0.35)  # members' weights vary by at least this share of their mean

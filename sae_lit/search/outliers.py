@@ -11,13 +11,13 @@ from functools import partial
 
 import numpy as np
 
-from ..compiling import Array
-from ..matrices import Matrix, shared_cells
+from ..foundations.compiling import Array
+from ..foundations.matrices import Matrix, shared_cells
 from .background import Background
-from .expansion import robust_rows
 from .fitting import Fit
-from .refinement import Goal, error_of, settle
+from .growth import Goal, error_of, settle
 from .score import WILD, Scored, residuals, surprise
+from .tight_blocks import robust_rows
 
 # %% ../../nbs/search/11_outliers.ipynb #9ff96269
 def _room(observed: Array, share: float) -> Array:
@@ -60,7 +60,7 @@ def _lines_with_room(beyond: Array, seen: Array, share: float) -> list[Array]:
         )
     return kept
 
-
+# %% ../../nbs/search/11_outliers.ipynb #905fd924
 def settle_with_outliers(window: Array, fit: Fit, goal: Goal, share: float) -> Scored | None:
     "A part of `fit` that meets the goal outside its wild cells. Its surprise is left at zero."
     while True:
@@ -98,7 +98,7 @@ def _with_more_rows(matrix: Matrix, fit: Fit, wild: Array, goal: Goal, share: fl
     order = np.argsort(together := np.concatenate([fit.rows, rows[joined]]))
     return fit._replace(rows=together[order], left=np.vstack([fit.left, left[joined]])[order])
 
-
+# %% ../../nbs/search/11_outliers.ipynb #4bfb2ab3
 def improve_with_outliers(
     matrix: Matrix, background: Background, fit: Fit, goal: Goal, share: float
 ) -> Scored | None:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiling import Array
+from ..foundations.compiling import Array
 from .background import Background, Shape, learn_shape, spaced
 from .fitting import Fit, refit
-from .refinement import Block, error_of
+from .growth import Block, error_of
 
 # %% ../../nbs/search/09_score.ipynb #84812660
 STANDS_OUT = 3.0  # nats
@@ -57,7 +57,7 @@ def _weights_of(fit: Fit) -> int:
 def _normal(z: Array) -> Array:
     return np.exp(-0.5 * np.minimum(np.abs(z), 35) ** 2) / math.sqrt(2 * math.pi)
 
-
+# %% ../../nbs/search/09_score.ipynb #c0351216
 def _own_shape(z: Array) -> Shape | None:
     "A histogram of the tame residuals, if it beats the normal curve by two nats a bin."
     if len(z := z[np.abs(z) < WILD]) < 100:
@@ -65,10 +65,10 @@ def _own_shape(z: Array) -> Shape | None:
     shape = learn_shape(z, min(len(z) // 20, 16))
     return shape if np.log(shape.density(z) / _normal(z)).sum() > 2 * len(shape.edges) else None
 
-
+# %% ../../nbs/search/09_score.ipynb #e589f974
 def noise_of(background: Background, residual: Array, part: Fit, unfitted: float) -> Noise:
     "From the residuals of `part` of a block. The share `unfitted` of the entries is left over by the weights."
-    seen, finest, rivals = residual == residual, finest_tolerance(background.scale), []
+    seen, finest, choices = residual == residual, finest_tolerance(background.scale), []
     for scaled in (False, True) if any(background.varies) else (False,):
         units = Noise(1, 0, scaled).sigmas(background, part.rows, part.cols)[seen]
         sizes, least = np.sort(np.abs(residual[seen]) / units), finest / units.max()
@@ -80,8 +80,8 @@ def noise_of(background: Background, residual: Array, part: Fit, unfitted: float
         noise = Noise(sigma, (len(sizes) - tame + 0.5) / (len(sizes) + 1), scaled, sigma < 100 * least)
         if noise.exact and not scaled:
             return noise
-        rivals.append((np.mean(np.log(sigma * units) + np.minimum(sizes / sigma, WILD) ** 2 / 2), noise))
-    noise = rivals[-1][1] if rivals[-1][0] < rivals[0][0] - 0.02 else rivals[0][1]
+        choices.append((np.mean(np.log(sigma * units) + np.minimum(sizes / sigma, WILD) ** 2 / 2), noise))
+    noise = choices[-1][1] if choices[-1][0] < choices[0][0] - 0.02 else choices[0][1]
     return noise._replace(shape=_own_shape((residual / noise.sigmas(background, part.rows, part.cols))[seen]))
 
 # %% ../../nbs/search/09_score.ipynb #0c28bbac
@@ -110,7 +110,7 @@ def weight_costs(nats: Array, free: int, length: int, exact: bool) -> Array:
 
 _SCORED_SIDE = 48  # of a larger block, about this many lines a side stand for the rest
 
-
+# %% ../../nbs/search/09_score.ipynb #85fff708
 def sampled(window: Array, fit: Fit) -> tuple[Array, Fit, float]:
     "An even part of a block, and the share of the block's entries that did not go into its weights."
     (a, b), cells = fit.shape, _SCORED_SIDE**2
@@ -119,7 +119,7 @@ def sampled(window: Array, fit: Fit) -> tuple[Array, Fit, float]:
     observed = np.count_nonzero(part == part) / part.size * window.size
     return part, fit.part(rows, cols), 1 - _weights_of(fit) / max(observed, 1)
 
-
+# %% ../../nbs/search/09_score.ipynb #32a99d2f
 def surprise(background: Background, window: Array, fit: Fit, noise: Noise | None = None) -> float:
     "The nats that a tight block with these entries and this fit saves. Its `noise` may be known already."
     (a, b), (per_row, per_col) = fit.shape, fit.free
