@@ -35,6 +35,6 @@ experiments: $(READY)
 
 $(READY): settings.ini setup.py pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(INSTALL) --editable '.[dev,dask,anndata]'
+	$(INSTALL) --editable '.[dev,dask,formats]'
 	ln -sf nbdev-test $(BIN)/nbdev_test
 	touch $@

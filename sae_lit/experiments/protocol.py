@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 from . import designs, largest_designs, noisy_designs, real_designs
 from .designs import Trial
-from ..formats.storage import written_whole
+from ..formats.output import written_whole
 
 # %% ../../nbs/experiments/protocol.ipynb #2bf5b3c8
 def _journal(path: Path) -> dict[str, dict[str, float]]:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['check_count', 'is_number', 'check_positive', 'check_share', 'check_choice', 'check_rank', 'check_ranks', 'check_seed',
-           'LabelledMatrix', 'is_sparse', 'label_array', 'open_matrix', 'as_matrix']
+           'LabelledMatrix', 'is_sparse', 'label_array', 'sound_sparse', 'open_matrix', 'as_matrix']
 
 # %% ../../nbs/foundations/checks.ipynb #14a095d9
 import math
@@ -14,7 +14,8 @@ import sys
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from importlib import import_module
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -92,6 +93,8 @@ class LabelledMatrix:
         Text columns of the file, by name.
     notes : tuple of str
         What the reader skipped, assumed or set aside.
+    row_annotations, col_annotations : data frame or None
+        What a file holds beside its values, with a line for each row and for each column.
 
     Examples
     --------
@@ -106,6 +109,8 @@ class LabelledMatrix:
     unstored: str = "zero"
     set_aside: dict[str, list[str]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    row_annotations: Any = None
+    col_annotations: Any = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -137,6 +142,8 @@ def label_array(labels: Any) -> Array | None:
     "Labels as a read-only array of Python objects, one each even where a label is a tuple."
     if labels is None:
         return None
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "mM":  # tolist would give nanoseconds
+        labels = import_module("pandas").Index(labels)
     array = np.fromiter(labels.tolist() if hasattr(labels, "tolist") else labels, object)
     array.flags.writeable = False
     return array
@@ -149,6 +156,10 @@ def _frame_values(frame: Any) -> Any:
     ):
         return frame.sparse.to_coo()
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in frame.dtypes):
+        for j in (
+            j for j, kind in enumerate(kinds) if kind != "f"
+        ):  # beside floats they would be rounded unseen
+            _check_integers(frame.iloc[:, j].to_numpy(), f"column {frame.columns[j]!r} of X")
         return frame.to_numpy()
     values = np.empty(frame.shape)
     for j, name in enumerate(frame.columns):
@@ -157,8 +168,28 @@ def _frame_values(frame: Any) -> Any:
     return values
 
 
+def _refuse_integer(name: str, value: Any) -> NoReturn:
+    raise ValueError(
+        f"{name} holds the integer {value}, which float64 cannot hold exactly; subtract or divide first"
+    )
+
+
+def _check_integers(array: Array, name: str = "X") -> None:
+    if (
+        array.dtype.kind in "iu"
+        and array.itemsize == 8
+        and array.size
+        and max(int(array.max()), -int(array.min())) > 2**53
+    ):
+        for value in array[np.abs(array.astype(float)) >= 2**53].tolist():
+            if int(float(value)) != value:
+                _refuse_integer(name, value)
+
+
 def _real_array(X: Any, name: str = "X") -> Array:
     try:
+        if isinstance(X, list | tuple) and any(_is_instance(row, "numpy.ma", "MaskedArray") for row in X):
+            X = np.ma.array([np.ma.getdata(row) for row in X], mask=[np.ma.getmaskarray(row) for row in X])
         array = np.asarray(X)
     except ValueError as error:
         raise ValueError(f"{name} must be 2-D, with rows of equal length") from error
@@ -166,11 +197,19 @@ def _real_array(X: Any, name: str = "X") -> Array:
         for value in array.flat:
             if not (value is None or isinstance(value, numbers.Real | Decimal | np.bool_)):
                 raise ValueError(f"{name} must be numeric, but it holds {value!r}")
+            if isinstance(value, numbers.Integral) and (
+                abs(int(value)) > 1e300 or int(float(value)) != int(value)
+            ):
+                _refuse_integer(name, value)
         array = array.astype(float)
     if array.dtype.kind not in "biuf":
         raise ValueError(
             f"{name} must be a 2-D array of real numeric values, not {type(X).__name__} of {array.dtype}"
         )
+    _check_integers(
+        np.ma.filled(X, 0) if _is_instance(X, "numpy.ma", "MaskedArray") and X.dtype.kind in "iu" else array,
+        name,
+    )
     if array.dtype.kind == "f" and array.itemsize not in (4, 8) or not array.dtype.isnative:
         array = array.astype(float)
     return np.where(X.mask, np.nan, array) if _is_instance(X, "numpy.ma", "MaskedArray") else array
@@ -189,6 +228,23 @@ def _unwrap(X: Any) -> LabelledMatrix:
         values = X.to_memory().X if X.isbacked else X.X
         return LabelledMatrix(values, X.obs_names, X.var_names)
     return LabelledMatrix(X)
+
+
+def sound_sparse(values: Any) -> Any:
+    "SciPy trusts a sparse matrix's positions, and one out of range would crash the process."
+    if hasattr(values, "indptr"):
+        starts, positions, across = values.indptr, values.indices, values.shape[values.format != "csc"]
+        ends_fit = len(starts) and starts[0] == 0 and starts[-1] <= min(len(positions), len(values.data))
+        if (
+            not ends_fit
+            or (np.diff(starts) < 0).any()
+            or positions.min(initial=0) < 0
+            or positions.max(initial=-1) >= across
+        ):
+            raise ValueError("the sparse matrix is damaged: it has positions outside its shape")
+    if isinstance(values.data, np.ndarray):
+        _check_integers(values.data)
+    return values
 
 
 def _canonical(values: Any) -> Any:
@@ -217,9 +273,10 @@ def _container(values: Any, fill: float) -> Matrix:
 
         if np.isnan(values.shape).any() or not isinstance(values._meta, np.ndarray):
             raise ValueError("a Dask array needs NumPy chunks of known size; see its compute_chunk_sizes")
-        return Chunked(values.astype(float) if values.dtype == np.float16 else values)
+        plain = _real_array(values._meta).dtype
+        return Chunked(values.map_blocks(_real_array, dtype=plain, meta=np.empty((0, 0), plain)))
     if is_sparse(values):
-        if values.format == "csc":
+        if sound_sparse(values).format == "csc":
             by_col = _canonical(values.T)
             return Sparse(by_col.T.tocsr(), fill, by_col)
         return Sparse(_canonical(values), fill)
@@ -244,6 +301,20 @@ def open_matrix(X: Any, unstored: str | None = None) -> Matrix:
     return matrix
 
 
+_FREAK = 1e6  # times the upper quartile of the entries' sizes
+
+
+def _cap_scale(matrix: Matrix) -> None:
+    "What counts as rounding follows the scale, so a fill value such as 1e36 must not set it."
+    rows, cols = (np.flatnonzero(counts) for counts in matrix.stats[2:])
+    sizes = np.abs(matrix.take(*(lines[:: len(lines) // 64 + 1] for lines in (rows, cols))))
+    if len(sizes := np.sort(sizes[sizes > 0])) > 8 and matrix.stats.scale > _FREAK * (
+        usual := sizes[len(sizes) * 3 // 4]
+    ):
+        for side in matrix, matrix.T:
+            vars(side)["stats"] = side.stats._replace(scale=float(sizes[sizes <= _FREAK * usual][-1]))
+
+
 def as_matrix(X: Any, unstored: str | None = None, complete_for: str | None = None) -> Matrix:
     "`X` as a `Matrix` of usable values. `complete_for` names a caller that cannot take missing ones."
     matrix = open_matrix(X, unstored)
@@ -252,6 +323,8 @@ def as_matrix(X: Any, unstored: str | None = None, complete_for: str | None = No
         raise ValueError("X has infinite entries; replace them, with NaN if they stand for missing values")
     if scale and not 1e-70 < scale < 1e70:
         raise ValueError(f"the largest entry of X, {scale:g}, is outside 1e-70 to 1e70; rescale X")
+    if scale and not complete_for:
+        _cap_scale(matrix)
     if n_missing and complete_for:
         raise ValueError(
             f"{complete_for} cannot take missing values, and X has {n_missing} NaN; use find instead"

@@ -17,7 +17,8 @@ import pandas as pd
 from jinja2 import Environment
 from matplotlib.figure import Figure
 
-from ..formats.storage import save, written_whole
+from ..formats.output import written_whole
+from ..formats.storage import save
 from ..foundations.results import Submatrix, names, summary, to_frame
 from .plots import plot_block, plot_matrix, plot_profiles
 
