@@ -10,6 +10,7 @@ __all__ = ['texts_of', 'parsed', 'column_values', 'is_text', 'starts_with_count'
 import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def parsed(table: Table, j: int, codes: Sequence[Any] = ()) -> tuple[Array, Arra
             ("" if cell in words else cell for cell in column) if words else column, table.decimal
         )
     if words:
-        values[np.isin(values, [number(word) for word in words if number(word) is not None])] = np.nan
+        values[np.isin(values, [code for word in words if (code := number(word)) is not None])] = np.nan
     return values, text
 
 
@@ -145,9 +146,8 @@ def _totals(names: Sequence[str], lines: Mapping[int, Array] | Array, noun: str,
     places = list(lines) if isinstance(lines, Mapping) else range(len(lines))
     if not (named := set(_named(_TOTAL, names)).intersection(places)) or len(places) - len(named) < 2:
         return set()
-    total, count = (
-        sum(each(lines[j]) for j in places if j not in named) for each in (np.nan_to_num, np.isfinite)
-    )
+    parts = [lines[j] for j in places if j not in named]
+    total, count = (reduce(np.add, map(each, parts), np.zeros(1)) for each in (np.nan_to_num, np.isfinite))
     found = set()
     for j in named:
         line, seen = lines[j], np.isfinite(lines[j])

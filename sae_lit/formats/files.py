@@ -226,7 +226,7 @@ def read_matrix(
     drop: Any = None,
     missing: Any = None,
 ) -> LabelledMatrix:
-    """Read a matrix, its labels and its annotations from a file, a 10x folder, a pipe, or "-" for standard input.
+    """Read a matrix, its labels and its annotations from a file, a 10x folder, a pipe, or "-" for stdin.
 
     Options left at None are worked out from the file. The result's `notes` say what was skipped or assumed.
 

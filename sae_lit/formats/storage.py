@@ -17,6 +17,7 @@ from typing import Any, cast
 import numpy as np
 
 from .output import written_whole
+from .single_cell import write_into
 from ..foundations.checks import label_array
 from ..foundations.results import Decomposition, Submatrix, blocks_of
 
@@ -62,13 +63,19 @@ def _decode(value: Any) -> Any:
 Result = Submatrix | Decomposition | Sequence[Submatrix] | None
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: Result, path: Any, *, key_added: str = "sae_lit") -> None:
     """Write what any search returned, with its labels, settings and seed, to exactly `path`.
+
+    `path` may instead be the AnnData that was searched. It then gets the factors in `obsm["X_sae_lit"]` and
+    `varm["sae_lit"]`, the members in `obsm` and `varm` as "sae_lit_members", and the settings in
+    `uns["sae_lit"]`. `key_added` changes that name.
 
     Examples
     --------
     >>> sl.save(sl.find(np.ones((4, 3)), tol=0.1), "block.npz")
     """
+    if hasattr(path, "obsm"):
+        return write_into(path, blocks_of(result), key_added)
     blocks, details = blocks_of(result), ("source_shape", "row_labels", "col_labels", "info")
     kind = "none" if result is None else "block" if isinstance(result, Submatrix) else "list"
     header: dict[str, Any] = {"format": _FORMAT, "version": FORMAT_VERSION, "kind": kind}

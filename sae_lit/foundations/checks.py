@@ -258,7 +258,7 @@ def _canonical(values: Any) -> Any:
     return csr_array((by_row.data.astype(float), by_row.indices, by_row.indptr), by_row.shape)
 
 
-def _container(values: Any, fill: float) -> Matrix:
+def _container(values: Any, fill: float, least: int) -> Matrix:
     chunked = _is_instance(values, "dask.array", "Array")
     if not (chunked or is_sparse(values)):
         values = _real_array(values)
@@ -266,8 +266,10 @@ def _container(values: Any, fill: float) -> Matrix:
         raise ValueError(f"X must be 2-D, not {values.ndim}-D")
     if values.dtype.kind not in "biuf":
         raise ValueError(f"X must hold real numeric values, not {values.dtype}")
-    if min(values.shape) < 2:
-        raise ValueError(f"X is too small: it is {values.shape[0]}×{values.shape[1]}, and needs 2×2")
+    if min(values.shape) < least:
+        raise ValueError(
+            f"X is too small: it is {values.shape[0]}×{values.shape[1]}, and needs {least}×{least}"
+        )
     if chunked and not np.isnan(fill):
         from sae_lit.foundations.chunks import Chunked
 
@@ -287,13 +289,13 @@ def _container(values: Any, fill: float) -> Matrix:
     return Dense(values.T).T if values.flags.f_contiguous else Dense(values)
 
 # %% ../../nbs/foundations/checks.ipynb #208cc7ff
-def open_matrix(X: Any, unstored: str | None = None) -> Matrix:
+def open_matrix(X: Any, unstored: str | None = None, least: int = 2) -> Matrix:
     "`X` as a `Matrix`, without reading its entries."
     if isinstance(X, Matrix):
         return X
     table = _unwrap(X)
     unstored = check_choice("unstored", table.unstored if unstored is None else unstored, ("zero", "missing"))
-    matrix = _container(table.values, np.nan if unstored == "missing" else 0.0)
+    matrix = _container(table.values, np.nan if unstored == "missing" else 0.0, least)
     matrix.row_labels, matrix.col_labels = label_array(table.row_labels), label_array(table.col_labels)
     for labels, length in zip((matrix.row_labels, matrix.col_labels), matrix.shape):
         if labels is not None and len(labels) != length:
@@ -315,9 +317,9 @@ def _cap_scale(matrix: Matrix) -> None:
             vars(side)["stats"] = side.stats._replace(scale=float(sizes[sizes <= _FREAK * usual][-1]))
 
 
-def as_matrix(X: Any, unstored: str | None = None, complete_for: str | None = None) -> Matrix:
+def as_matrix(X: Any, unstored: str | None = None, complete_for: str | None = None, least: int = 2) -> Matrix:
     "`X` as a `Matrix` of usable values. `complete_for` names a caller that cannot take missing ones."
-    matrix = open_matrix(X, unstored)
+    matrix = open_matrix(X, unstored, least)
     scale, n_missing, *_ = matrix.stats
     if math.isinf(scale):
         raise ValueError("X has infinite entries; replace them, with NaN if they stand for missing values")

@@ -9,12 +9,13 @@ __all__ = ['Array', 'Function', 'kernel', 'inner_kernel', 'summing_kernel', 'ker
 # %% ../../nbs/foundations/compiling.ipynb #5b1c1ca1
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
@@ -26,13 +27,27 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ANY_ORDER = {"reassoc", "contract", "nsz"}
 
 
+class _ForgivingCache(caching.FunctionCache):
+    "A cache that is damaged, or on a full disk, only costs a compilation."
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return super().load_overload(*key)
+        except Exception:  # whatever unpickling makes of a damaged file
+            with suppress(OSError):
+                self.flush()
+
+    def save_overload(self, *entry: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*entry)
+
+
 def kernel(function: Function, **options: Any) -> Function:
     "Compile `function` when it is first called."
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to cache
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError, OSError):  # nowhere to cache
+        compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def inner_kernel(function: Function) -> Function:

@@ -28,11 +28,11 @@ def defaults_of(group: Any) -> dict[str, Any]:
     return {name: option.default for name, (_, option) in options_of(group).items()}
 
 
-def documented(docstring: str | None, group: Any) -> str:
+def documented(docstring: str | None, group: Any, without: str = "") -> str:
     "`docstring` with the options in place of its line `{options}`."
     lines = []
     for name, (_, (default, meaning)) in options_of(group).items():
-        lines += [
+        lines += (name != without) * [
             f"{name} : default {default!r}",
             *textwrap.wrap(meaning, 100, initial_indent="    ", subsequent_indent="    "),
         ]

@@ -4,14 +4,13 @@
 
 # %% auto #0
 __all__ = ['NORMS', 'Objective', 'error_norm', 'low_rankness', 'Verification', 'Submatrix', 'score_with', 'names', 'summary',
-           'blocks_of', 'to_frame', 'Decomposition']
+           'blocks_of', 'check_source', 'to_frame', 'Decomposition']
 
 # %% ../../nbs/foundations/results.ipynb #3cfa3b56
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -51,9 +50,37 @@ class Verification:
         return self.holds
 
 # %% ../../nbs/foundations/results.ipynb #3cc0ea25
+class _ReadOnly(Mapping[str, Any]):
+    "Like a mapping proxy, but it pickles."
+
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+    def __or__(self, other: Any) -> dict[str, Any]:
+        return {**self, **other}
+
+    def __ror__(self, other: Any) -> dict[str, Any]:
+        return {**other, **self}
+
+    def copy(self) -> dict[str, Any]:
+        return dict(self)
+
+
 def _frozen(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return MappingProxyType({key: _frozen(item) for key, item in value.items()})
+        return _ReadOnly({key: _frozen(item) for key, item in value.items()})
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
@@ -297,9 +324,7 @@ def _freeze_block(block: Submatrix) -> None:
     scoring = {name: np.array(array) for name, array in block.scoring.items()}
     for array in *parts.values(), *scoring.values():
         array.flags.writeable = False
-    block.__dict__.update(
-        parts, source_shape=(n, m), info=_frozen(block.info), scoring=MappingProxyType(scoring)
-    )
+    block.__dict__.update(parts, source_shape=(n, m), info=_frozen(block.info), scoring=_ReadOnly(scoring))
 
 # %% ../../nbs/foundations/results.ipynb #c94ea73b
 Objective = Callable[[Submatrix], float]
@@ -392,6 +417,19 @@ def blocks_of(result: Submatrix | Sequence[Submatrix] | None) -> list[Submatrix]
             f"expected a Submatrix, a list of them or a Decomposition, not {type(result).__name__}"
         )
     return blocks
+
+
+def check_source(blocks: Sequence[Submatrix], matrix: Matrix) -> None:
+    "Positions mean nothing in a matrix that has been cut down or reordered since the search."
+    for block in blocks:
+        if block.source_shape != matrix.shape:
+            raise ValueError(f"X has shape {matrix.shape}, but the result came from {block.source_shape}")
+        for own, given, lines in (
+            (block.row_labels, matrix.row_labels, block.rows),
+            (block.col_labels, matrix.col_labels, block.cols),
+        ):
+            if own is not None and given is not None and not _same(own, given[lines]):
+                raise ValueError("X has other labels, or another order, than the matrix that was searched")
 
 
 def to_frame(blocks: Submatrix | Sequence[Submatrix] | None) -> Any:

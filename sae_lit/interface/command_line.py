@@ -13,6 +13,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -41,7 +42,11 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("--figure", type=Path, default=Path("sae-lit-demo.png"), help="where to save the picture")
     search = commands.add_parser("find", help="search a file", allow_abbrev=False)
     add = search.add_argument
-    add("file", type=Path, help="a text table, xlsx, npy, npz, mat, mtx, h5ad or image")
+    add(
+        "file",
+        type=Path,
+        help="a table, workbook, array, expression file or image; a 10x folder; or - for stdin",
+    )
     add("--rank", type=int, default=1, help="of each block (default 1)")
     add("--tol", type=tolerance, default="auto", help="the error allowed; by default, chosen by surprise")
     add("--n-patterns", type=int, default=1, help="the most blocks to return (default 1)")
@@ -69,6 +74,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--effort", type=float, default=1.0, help="scales the work budget")
     add("--n-jobs", type=int, default=1)
     add("--time-limit", type=float, metavar="SECONDS")
+    add = search.add_argument_group("testing the patterns against what you know").add_argument
+    add(
+        "--row-annotations", type=Path, metavar="FILE", help="a table with the rows' labels in its first column"
+    )
+    add("--col-annotations", type=Path, metavar="FILE", help="the same, for the columns")
+    add("--sets", type=Path, metavar="FILE", help="named sets of rows or of columns, in GMT format")
     add = search.add_argument_group("reading the file (by default, worked out from it)").add_argument
     add("--name", help="the sheet, variable or layer")
     add("--format", choices=("table", "triples", "named triples"))
@@ -81,12 +92,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--bad-cells", choices=("error", "missing"), help="what text in a numeric column is")
     add("--repeats", choices=("error", "last", "mean"), help="for two ratings of one pair")
     add("--max-cells", type=int)
+    add("--columns", nargs="+", action="extend", metavar="NAME", help="the columns that are data")
+    add("--drop", nargs="+", action="extend", metavar="NAME", help="columns or rows to leave out")
+    add("--missing", nargs="+", action="extend", metavar="CODE", help="what stands for a missing value")
     return parser
 
 
 _READING = (
-    "name format header row_labels delimiter decimal encoding skip_lines bad_cells repeats max_cells".split()
-)
+    "name format header row_labels delimiter decimal encoding skip_lines bad_cells repeats max_cells "
+    "columns drop missing"
+).split()
 _SEARCHING = (
     "n_patterns rank tol norm affine background outliers min_shape min_observed unstored "
     "effort n_jobs time_limit"
@@ -110,11 +125,13 @@ def _with_flags(message: str) -> str:
     )
 
 
-def _show(block: Submatrix, X: Any) -> None:
+def _show(block: Submatrix, X: Any, findings: list[str] | None = None) -> None:
     check = block.verify(X)
     lines = summary(block) | {
         "verified": f"{'yes' if check else 'NO'}, max error {check.max_error:.3g} recomputed from the data"
     }
+    if findings is not None:
+        lines["enriched for"] = "; ".join(findings) or "nothing with q under 0.05"
     print(*(f"{name:>12}  {_printable(text)}" for name, text in lines.items()), sep="\n", end="\n\n")
 
 
@@ -132,16 +149,6 @@ def _record(block: Submatrix, X: Any) -> dict[str, Any]:
         "col_labels": None if block.col_labels is None else names(block, 1).tolist(),
     }
 
-
-def _prepare_folder(folder: Path, source: Path) -> None:
-    "An earlier report may be replaced; any other file may not."
-    from sae_lit.interface.report import REPORT_FILES
-
-    taken = [folder / name for name in REPORT_FILES if (folder / name).exists()]
-    if taken and (len(taken) < len(REPORT_FILES) or any(path.samefile(source) for path in taken)):
-        raise ValueError(f"--out would overwrite {taken[0]}; choose another folder")
-    folder.mkdir(parents=True, exist_ok=True)
-
 # %% ../../nbs/interface/command_line.ipynb #d3f77d22
 def _nothing_found(tol: float | str, late: bool) -> str:
     if late:
@@ -151,48 +158,75 @@ def _nothing_found(tol: float | str, late: bool) -> str:
     return "No block was found within that tolerance."
 
 
-def _find(options: argparse.Namespace) -> None:
-    from sae_lit.formats.files import read_matrix
-
-    given, seed = vars(options), check_seed(options.seed)
-    X = read_matrix(options.file, **{name: given[name] for name in _READING if given[name] is not None})
-    for note in X.notes:
-        print("note:", _with_flags(note), file=sys.stderr)
-    if options.out:
-        _prepare_folder(options.out, options.file)
-    settings = {name: given[name] for name in _SEARCHING}
+def _search(X: Any, seed: int, settings: dict[str, Any]) -> tuple[list[Submatrix], bool]:
+    "The blocks, and whether the time limit left the search with none."
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         blocks = find_many(X, random_state=seed, **settings)
     for warning in caught:
         print("warning:", _with_flags(str(warning.message)), file=sys.stderr)
-    late = any("time_limit" in str(warning.message) for warning in caught)
-    described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
-    if not blocks:
-        described += " " + _nothing_found(options.tol, late)
-    if options.out:
-        from sae_lit.interface.report import write_report
+    return blocks, any("time_limit" in str(warning.message) for warning in caught)
 
-        write_report(X, blocks, options.out, options.file.name, described)
-        print(f"wrote {options.out / 'report.html'}, with the result and its tables", file=sys.stderr)
-    if options.json:
-        patterns = [_record(block, X) for block in blocks]
-        print(
-            json.dumps(
-                {
-                    "shape": X.shape,
-                    "seed": seed,
-                    "settings": settings,
-                    "notes": X.notes,
-                    "timed_out": late or any(each["stopped"] == "time_limit" for each in patterns),
-                    "patterns": patterns,
-                }
+
+def _read(options: argparse.Namespace) -> tuple[LabelledMatrix, Any]:
+    "The matrix, and what is known of it, if that will be needed."
+    from sae_lit.formats.files import read_matrix
+
+    given, files, known = vars(options), (options.row_annotations, options.col_annotations, options.sets), None
+    X = read_matrix(options.file, **{name: given[name] for name in _READING if given[name] is not None})
+    if options.out or any(files):
+        from sae_lit.interface.report import known_of, prepare_folder
+
+        known = known_of(X, *files)
+        if options.out:
+            prepare_folder(options.out, [options.file, *filter(None, files)])
+    for note in *X.notes, *(known.notes if known else ()):
+        print("note:", _with_flags(note), file=sys.stderr)
+    return X, known
+
+# %% ../../nbs/interface/command_line.ipynb #34af5f49
+def _print_json(X: Any, blocks: list[Submatrix], tests: Any, late: bool, **run: Any) -> None:
+    patterns = [_record(block, X) for block in blocks]
+    for number, pattern in enumerate(patterns if tests is not None else [], 1):
+        found = tests[(tests.pattern == number) & (tests.q_value < 0.05)].drop(columns="pattern").astype(object)
+        pattern["enriched"] = found.where(found.notna(), None).to_dict("records")
+    timed_out = late or any(each["stopped"] == "time_limit" for each in patterns)
+    print(json.dumps({"shape": X.shape, **run, "timed_out": timed_out, "patterns": patterns}, default=str))
+
+
+def _find(options: argparse.Namespace) -> None:
+    seed, settings = check_seed(options.seed), {name: vars(options)[name] for name in _SEARCHING}
+    X, known = _read(options)
+    blocks, late = _search(X, seed, settings)
+    described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
+    described += "" if blocks else " " + _nothing_found(options.tol, late)
+    report: Any = known and import_module("sae_lit.interface.report")
+    tests = report.tests_of(blocks, known) if known else None
+    try:
+        if options.out:
+            report.write_report(X, blocks, options.out, options.file.name, described, known, tests)
+            print(f"wrote {options.out / 'report.html'}, with the result and its tables", file=sys.stderr)
+    finally:  # a full disk must not cost the result
+        if options.json:
+            _print_json(
+                X,
+                blocks,
+                tests,
+                late,
+                seed=seed,
+                settings=settings,
+                notes=[*X.notes, *(known.notes if known else ())],
             )
-        )
-        return
-    print(described, end="\n\n")
-    for block in blocks:
-        _show(block, X)
+        else:
+            print(described, end="\n\n")
+            for number, block in enumerate(blocks, 1):
+                _show(
+                    block,
+                    X,
+                    None
+                    if tests is None
+                    else import_module("sae_lit.interface.page").findings_of(tests, number),
+                )
 
 # %% ../../nbs/interface/command_line.ipynb #30ef65b7
 def _demo(options: argparse.Namespace) -> None:

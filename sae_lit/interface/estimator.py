@@ -6,25 +6,53 @@
 __all__ = ['SampleAndExpand']
 
 # %% ../../nbs/interface/estimator.ipynb #d8358d28
+import warnings
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, BiclusterMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import BaseEstimator, BiclusterMixin, TransformerMixin
+from sklearn.utils.validation import _check_feature_names_in, check_is_fitted, validate_data
 
-from ..foundations.checks import LabelledMatrix, open_matrix
+from ..foundations.checks import LabelledMatrix, as_matrix, is_sparse, open_matrix, sound_sparse
 from ..foundations.compiling import Array
+from ..foundations.options import documented
+from ..foundations.results import Submatrix
+from .assignment import verdicts_on
 from ..search.find_many import find_many
+from ..search.membership import Verdicts, fit_of
+from ..search.question import FindOptions
+
+# %% ../../nbs/interface/estimator.ipynb #59a81e30
+def _features(block: Submatrix, verdicts: Verdicts) -> Array:
+    if block.info.get("kind") == "layer":
+        return verdicts.score[:, None]
+    return verdicts.weights * verdicts.member[:, None]
 
 # %% ../../nbs/interface/estimator.ipynb #bc7f5627
-class SampleAndExpand(BiclusterMixin, BaseEstimator):
-    """Biclusters that are close to low rank. The parameters are those of `find_many`.
+class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
+    """Biclusters that are close to low rank, and a transformer that scores rows against them.
+
+    Parameters
+    ----------
+    n_patterns, rank, tol, max_overlap
+        As for `find_many`.
+    {options}
 
     Attributes
     ----------
     patterns_ : list of Submatrix
     rows_, columns_ : boolean arrays with one line for each pattern
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(60, 40))
+    >>> X[:12, :10] += 10
+    >>> model = sl.SampleAndExpand(random_state=0).fit(X)
+    >>> model.get_shape(0), model.transform(X)[10:14, 0].round().astype(int).tolist()
+    ((12, 10), [1, 1, 0, 0])
     """
+
+    __doc__ = documented(__doc__, FindOptions, without="client")  # a client cannot be cloned
 
     background, outliers = "auto", 0.0  # for models that were pickled without them
 
@@ -55,24 +83,55 @@ class SampleAndExpand(BiclusterMixin, BaseEstimator):
         self.background, self.outliers = background, outliers
         self.unstored, self.n_jobs, self.progress, self.time_limit = unstored, n_jobs, progress, time_limit
 
+    def _checked(self, X: Any, reset: bool) -> Any:
+        "scikit-learn's checks, for input that they cannot harm. They would drop masks and round integers."
+        masked = np.ma.isMaskedArray(X) or isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X))
+        if (
+            masked
+            or isinstance(X, LabelledMatrix)
+            or any(hasattr(X, name) for name in ("obs_names", "iloc", "dask"))
+        ):
+            return validate_data(self, X, reset=reset, skip_check_array=True)
+        if is_sparse(X):
+            sound_sparse(X)
+        elif (array := np.asarray(X)).dtype == object and any(isinstance(each, int) for each in array.flat):
+            open_matrix(array, least=1)
+        least = {"ensure_min_samples": 1 + reset, "ensure_min_features": 1 + reset}
+        return validate_data(
+            self, X, reset=reset, accept_sparse=["csr", "csc", "coo"], ensure_all_finite="allow-nan", **least
+        )
+
     def fit(self, X: Any, y: Any = None) -> Self:
         "Search `X`, which may have labels and missing values. `y` is ignored."
-        if isinstance(X, LabelledMatrix) or hasattr(X, "obs_names") or hasattr(X, "iloc"):
-            validate_data(self, X, skip_check_array=True)
-        else:
-            X = validate_data(
-                self,
-                X,
-                accept_sparse="csr",
-                ensure_all_finite="allow-nan",
-                ensure_min_samples=2,
-                ensure_min_features=2,
-            )
+        X = self._checked(X, reset=True)
         self.patterns_ = find_many(X, **self.get_params())
-        self.rows_, self.columns_ = (np.zeros((len(self.patterns_), side), bool) for side in X.shape)
+        self.rows_, self.columns_ = (np.zeros((len(self.patterns_), side), bool) for side in np.shape(X))
         for i, block in enumerate(self.patterns_):
             self.rows_[i, block.rows] = self.columns_[i, block.cols] = True
         return self
+
+    def transform(self, X: Any) -> Array:
+        "How much of each pattern each row has. With no pattern, one column of zeros."
+        check_is_fitted(self)
+        new, notes = as_matrix(self._checked(X, reset=False), self.unstored, least=1), list[str]()
+        features = list(map(_features, self.patterns_, verdicts_on(new, self.patterns_, 0, notes)))
+        for each in notes:
+            warnings.warn(each, stacklevel=2)
+        return np.nan_to_num(np.hstack(features)) if features else np.zeros((new.shape[0], 1))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        "'pattern1' and so on, or 'pattern1_1' where a pattern has several columns."
+        check_is_fitted(self)
+        _check_feature_names_in(self, input_features, generate_names=False)
+        widths = [
+            1 if block.info.get("kind") == "layer" else fit_of(block, 0).free[0] for block in self.patterns_
+        ]
+        names = [
+            f"pattern{number}" + f"_{k + 1}" * (width > 1)
+            for number, width in enumerate(widths, 1)
+            for k in range(width)
+        ]
+        return np.array(names or ["no_pattern"], object)
 
     def get_submatrix(self, i: int, data: Any) -> Array:
         "The entries of `data` in bicluster `i`, missing ones included."

@@ -6,20 +6,27 @@
 __all__ = ['plot_matrix', 'plot_block', 'plot_profiles', 'plot_frontier']
 
 # %% ../../nbs/interface/plots.ipynb #191d3468
+import warnings
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.collections import PatchCollection
 from matplotlib.patches import Patch, Rectangle
 
 from ..formats.storage import Result
-from ..foundations.checks import check_choice, open_matrix
+from ..foundations.checks import as_matrix, check_choice, open_matrix
 from ..foundations.compiling import Array
-from ..foundations.results import NORMS, Submatrix, blocks_of, names
+from ..foundations.matrices import Matrix
+from ..foundations.results import NORMS, Submatrix, blocks_of, check_source, names
+from .knowledge import as_knowledge, lined_up, lines_of_sets
+from .strips import MOST_STRIPS, draw_strips, short
+from ..search.background import background_of
+from ..search.membership import fit_of
 
 # %% ../../nbs/interface/plots.ipynb #f93c58b9
 _MOST_LINES, _MOST_NAMES = 400, 32
@@ -34,11 +41,7 @@ def _thinned(lines: Array, most: int) -> Array:
 
 
 def _name_ticks(axis: Any, labels: Any, **style: Any) -> None:
-    shown = (
-        [text if len(text := str(label)) <= 24 else text[:23] + "…" for label in labels]
-        if len(labels) <= _MOST_NAMES
-        else []
-    )
+    shown = list(map(short, labels)) if len(labels) <= _MOST_NAMES else []
     axis.set_ticks(range(len(shown)), shown, fontsize=7, parse_math=False, **style)
 
 
@@ -77,46 +80,126 @@ def _order(lines: list[Array], weights: list[Array], total: int) -> Array:
     )
 
 
+def _sort_key(block: Submatrix, axis: int) -> Array:
+    "A layer's lines go by their effect, which parts the raised from the lowered; others by their factor."
+    if "layer.effects" not in block.scoring:
+        return fit_of(block, axis).left[:, 0]
+    return -block.scoring["layer.effects" if bool(block.scoring["layer.flipped"]) == axis else "layer.profile"]
+
+
 def _runs(mask: Array) -> Array:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2) - 0.5
 
 
-def plot_matrix(X: Any, result: Result, ax: Any = None) -> Any:
-    "The matrix, reordered, with each block outlined."
-    matrix, blocks = open_matrix(X), blocks_of(result)
-    if any(block.source_shape != matrix.shape for block in blocks):
-        raise ValueError(f"X has shape {matrix.shape}, but the result came from {blocks[0].source_shape}")
-    rows = _order([block.rows for block in blocks], [block.left[:, 0] for block in blocks], matrix.shape[0])
-    cols = _order([block.cols for block in blocks], [block.right[0] for block in blocks], matrix.shape[1])
-    ax, values, keys = _axes(ax, (7, 4.5)), matrix.take(rows, cols), []
-    ax.figure.colorbar(_heatmap(ax, values, values), ax=ax)
-    colours = [sns.color_palette("colorblind")[i] for i in (3, 9, 2, 4, 1, 6)]
+def _outline(ax: Any, blocks: list[Submatrix], rows: Array, cols: Array) -> list[Patch]:
+    "Returns the keys of a legend."
+    colours, keys = [sns.color_palette("colorblind")[i] for i in (2, 8, 4, 9, 1, 6)], []
     for number, (block, colour) in enumerate(zip(blocks, cycle(colours)), 1):
         boxes = [
             Rectangle((left, top), right - left, bottom - top)
             for top, bottom in _runs(np.isin(rows, block.rows))
             for left, right in _runs(np.isin(cols, block.cols))
         ]
-        for edge, width in ("white", 3.5), (colour, 2):
+        for edge, width in ("black", 2.8), (colour, 1.6):
             ax.add_collection(
                 PatchCollection(
                     boxes, facecolor="none", edgecolor=edge, linewidth=width, clip_on=False, zorder=3
                 )
             )
         _cross_out(ax, block, rows, cols)
-        keys.append(
-            Patch(
-                fill=False, edgecolor=colour, linewidth=2, label=f"{number}: {block.shape[0]}×{block.shape[1]}"
-            )
-        )
+        label = f"{number}: " * (len(blocks) > 1) + f"{block.shape[0]}×{block.shape[1]}"
+        keys.append(Patch(fill=False, edgecolor=colour, linewidth=2, label=label))
+    return keys[:12] + ax.get_legend_handles_labels()[0][:1]
+
+# %% ../../nbs/interface/plots.ipynb #c1be96b3
+def _standardised(matrix: Matrix, blocks: list[Submatrix], rows: Array, cols: Array) -> Array:
+    if not as_matrix(matrix).stats.scale:
+        return matrix.take(rows, cols)
+    kind = (
+        blocks[0].info.get("background", "both") if blocks and blocks[0].info.get("kind") == "layer" else "both"
+    )
+    return background_of(matrix, kind).surface.standardise(matrix.take(rows, cols), rows[:, None], cols)
+
+
+def _strip_table(X: Any, matrix: Matrix, annotations: Any, axis: int) -> pd.DataFrame:
+    if annotations is None or annotations is False:
+        return pd.DataFrame()
+    labels, length, notes = matrix.col_labels if axis else matrix.row_labels, matrix.shape[axis], list[str]()
+    table = as_knowledge(X, None if annotations is True else annotations, axis)
+    if isinstance(table, dict):
+        sets = lines_of_sets(table, labels, length, notes)
+        table = pd.DataFrame({name: np.isin(np.arange(length), lines) for name, lines in sets.items()})
+    else:
+        table = lined_up(table, labels, length, notes)
+    notes += [f"only the first {MOST_STRIPS} of {table.shape[1]} annotations are drawn"] * (
+        table.shape[1] > MOST_STRIPS
+    )
+    for each in notes:
+        warnings.warn(each, stacklevel=3)
+    return table.iloc[:, :MOST_STRIPS]
+
+# %% ../../nbs/interface/plots.ipynb #02ea687a
+def _label_axes(ax: Any, matrix: Matrix, rows: Array, cols: Array) -> None:
     for axis, lines, labels, total, noun in (
         (ax.yaxis, rows, matrix.row_labels, matrix.shape[0], "rows"),
         (ax.xaxis, cols, matrix.col_labels, matrix.shape[1], "columns"),
     ):
         _name_ticks(axis, lines if labels is None else labels[lines], rotation=90 * (noun == "columns"))
         axis.set_label_text(f"{total:,} {noun}" if len(lines) == total else f"{len(lines)} of {total:,} {noun}")
-    if keys:
-        ax.legend(handles=keys[:12] + ax.get_legend_handles_labels()[0][:1], loc="lower right", fontsize=8)
+
+
+def _legend(ax: Any, keys: list[Any], left: float | None) -> None:
+    "`left` places it beside the picture, in widths of the picture."
+    place = (
+        {"loc": "upper left", "bbox_to_anchor": (left, 1), "frameon": False} if left else {"loc": "lower right"}
+    )
+    for text in ax.legend(
+        keys, [key.get_label() for key in keys], fontsize=8, ncols=1 + len(keys) // 20, **place
+    ).get_texts():
+        text.set_parse_math(False)
+
+# %% ../../nbs/interface/plots.ipynb #6aaee403
+def plot_matrix(
+    X: Any,
+    result: Result,
+    ax: Any = None,
+    *,
+    row_annotations: Any = None,
+    col_annotations: Any = None,
+    standardise: bool = False,
+) -> Any:
+    """The matrix, reordered, with each block outlined.
+
+    `row_annotations` and `col_annotations` are drawn as strips. They are as for `enrich`, or True for those
+    that came with `X`. With `standardise`, each cell is shown against its row's and column's own background.
+
+    Examples
+    --------
+    >>> X = np.outer([1, 2, 3], [1, 1, 2, 5])
+    >>> sl.plot_matrix(X, sl.find(X, tol=0.1), col_annotations=["a", "a", "b", "b"]).get_xlabel()
+    '4 columns'
+    """
+    check_source(blocks := blocks_of(result), matrix := open_matrix(X))
+    tables = [_strip_table(X, matrix, row_annotations, 0), _strip_table(X, matrix, col_annotations, 1)]
+    rows, cols = (
+        _order(
+            [fit_of(block, axis).rows for block in blocks],
+            [_sort_key(block, axis) for block in blocks],
+            matrix.shape[axis],
+        )
+        for axis in (0, 1)
+    )
+    ax, values = (
+        _axes(ax, (7, 4.5)),
+        _standardised(matrix, blocks, rows, cols) if standardise else matrix.take(rows, cols),
+    )
+    image = _heatmap(ax, values, np.array([-3.0, 3.0]) if standardise else values, signed=standardise)
+    keys, strips = _outline(ax, blocks, rows, cols), draw_strips(ax, tables, [rows, cols])
+    bar = ax.inset_axes([1.03 + 0.035 * tables[0].shape[1], 0, 0.03, 1])
+    ax.figure.colorbar(image, cax=bar, label="spreads from the background" * standardise)
+    _label_axes(ax, matrix, rows, cols)
+    if keys or strips:
+        _legend(ax, keys + strips, 1.17 + 0.035 * tables[0].shape[1] if strips else None)
     return ax
 
 # %% ../../nbs/interface/plots.ipynb #dfa15663
@@ -127,7 +210,13 @@ def _check_block(block: Any) -> None:
 
 
 def plot_block(block: Submatrix, ax: Sequence[Any] | None = None) -> Any:
-    "The block, its approximation and the residual, on three axes."
+    """The block, its approximation and the residual, on three axes.
+
+    Examples
+    --------
+    >>> sl.plot_block(sl.find(np.outer([1, 2, 3], [1, 2, 5]), tol=0.1))[1].get_title()
+    'rank-1 approximation'
+    """
     _check_block(block)
     if ax is not None and np.shape(ax) != (3,):
         raise ValueError("plot_block needs a list of three axes")
@@ -156,7 +245,13 @@ def plot_block(block: Submatrix, ax: Sequence[Any] | None = None) -> Any:
 
 
 def plot_profiles(block: Submatrix, ax: Any = None, n_rows: int = 8) -> Any:
-    "Some of the block's rows, from the least to the greatest, as curves over its columns."
+    """Some of the block's rows, from the least to the greatest, as curves over its columns.
+
+    Examples
+    --------
+    >>> len(sl.plot_profiles(sl.find(np.outer([1, 2, 3], [1, 2, 5]), tol=0.1)).lines)
+    3
+    """
     _check_block(block)
     ax, rows = _axes(ax, (7, 3.4)), _thinned(np.argsort(block.left[:, 0], kind="stable"), n_rows)
     curves = [
@@ -181,7 +276,14 @@ def plot_profiles(block: Submatrix, ax: Any = None, n_rows: int = 8) -> Any:
 
 
 def plot_frontier(blocks: Sequence[Submatrix], ax: Any = None, norm: str | None = None) -> Any:
-    "Size against error, for the result of `sweep`. Exact blocks are drawn at the left edge."
+    """Size against error, for the result of `sweep`. Exact blocks are drawn at the left edge.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).random((20, 8))
+    >>> sl.plot_frontier(sl.sweep(X, effort=0.1, random_state=0)).get_xlabel()
+    'error (max norm)'
+    """
     blocks = blocks_of(blocks)
     norm = check_choice("norm", norm or (blocks[0].info.get("norm", "max") if blocks else "max"), NORMS)
     ax, points = _axes(ax, (6, 3.4)), sorted((block.error(norm), block.size) for block in blocks)
