@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint export lab bench experiments
+.PHONY: demo test lint export lab bench experiments fuzz
 
 demo: $(READY)
 	$(BIN)/sae-lit demo
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/python tests/check_export.py
+
+fuzz: $(READY)
+	FUZZ_CASES=2000 $(BIN)/pytest --quiet --numprocesses 2 tests/test_fuzz.py
 
 # numba does not notice when a kernel that it inlined from another module changes.
 export: $(READY)

@@ -1776,6 +1776,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'sae_lit/search/tight_blocks.py'),
                                              'sae_lit.search.tight_blocks._step': ( 'search/tight_blocks.html#_step',
                                                                                     'sae_lit/search/tight_blocks.py'),
+                                             'sae_lit.search.tight_blocks._tamed': ( 'search/tight_blocks.html#_tamed',
+                                                                                     'sae_lit/search/tight_blocks.py'),
                                              'sae_lit.search.tight_blocks.block_noise': ( 'search/tight_blocks.html#block_noise',
                                                                                           'sae_lit/search/tight_blocks.py'),
                                              'sae_lit.search.tight_blocks.expand': ( 'search/tight_blocks.html#expand',

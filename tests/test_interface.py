@@ -13,7 +13,7 @@ from sae_lit.experiments.synthetic import noise_matrix, plant
 from sae_lit.interface.command_line import main
 
 PLANTED = plant((40, 20), (10, 8), random_state=0)
-LABELS = ["=1+1", "<b>", "$x^$", "@sum", "\x1b[31m", "<script>alert(1)</script>", "-2+3", "漢字"]
+LABELS = ["=1+1", "<b>", "$x^$", "@abs", "\x1b[31m", "<script>alert(1)</script>", "-2+3", "漢字"]
 
 
 @pytest.fixture
@@ -82,7 +82,7 @@ def test_nothing_found_is_an_answer(tmp_path, capsys):
     ("arguments", "cause"),
     [
         ("find absent.csv", "absent.csv: No such file"),
-        ("find .", "directory"),
+        ("find .", ".: it is a folder"),
         ("find data.csv --rank 0", "rank"),
         ("find data.csv --tol small", "--tol"),
         ("find data.csv --tol -1", "tol"),

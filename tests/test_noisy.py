@@ -12,6 +12,7 @@ from sae_lit.experiments.metrics import consensus, f1_score
 from sae_lit.experiments.noisy_designs import ONE_BLOCK
 from sae_lit.experiments.synthetic import Planted, plant
 from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.matrices import Sparse
 from sae_lit.foundations.results import NORMS, error_norm
 from sae_lit.search import groups
 from sae_lit.search.background import BACKGROUNDS, background_of
@@ -71,13 +72,13 @@ def test_several_layers(search, make, count, least):
 
 
 def test_sparse_counts_stay_sparse(monkeypatch):
-    planted, largest, take = noisy.cell_counts(0, (2000, 1500)), [0], sl.matrices.Sparse.take
+    planted, largest, take = noisy.cell_counts(0, (2000, 1500)), [0], Sparse.take
 
     def watched(self, rows, cols):
         largest[0] = max(largest[0], len(rows) * len(cols))
         return take(self, rows, cols)
 
-    monkeypatch.setattr(sl.matrices.Sparse, "take", watched)
+    monkeypatch.setattr(Sparse, "take", watched)
     assert consensus(places(sl.find_many(planted.X, 8, **QUICK)), planted) > 0.75
     assert 0 < largest[0] < 2000 * 1500 / 5
 

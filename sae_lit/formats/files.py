@@ -291,8 +291,8 @@ def read_matrix(
         try:
             return _read(_opened(path, Source(path, scratch, *options)))
         except ValueError as error:
-            raise ValueError(f"{path.name}: {error}") from error
+            raise ValueError(f"{path.name or path}: {error}") from error
         except Exception as error:  # each library has its own ways to meet a damaged file
             raise ValueError(
-                f"{path.name}: it is damaged, or not what it seems ({type(error).__name__}: {error})"
+                f"{path.name or path}: it is damaged, or not what it seems ({type(error).__name__}: {error})"
             ) from error

@@ -242,8 +242,8 @@ def sound_sparse(values: Any) -> Any:
             or positions.max(initial=-1) >= across
         ):
             raise ValueError("the sparse matrix is damaged: it has positions outside its shape")
-    if isinstance(values.data, np.ndarray):
-        _check_integers(values.data)
+    if values.dtype.kind in "iu":
+        _check_integers(values.data if hasattr(values, "indptr") else values.tocoo().data)
     return values
 
 

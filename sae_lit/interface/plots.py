@@ -17,6 +17,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.collections import PatchCollection
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.transforms import ScaledTranslation
 
 from ..formats.storage import Result
 from ..foundations.checks import as_matrix, check_choice, open_matrix
@@ -93,7 +94,7 @@ def _runs(mask: Array) -> Array:
 
 def _outline(ax: Any, blocks: list[Submatrix], rows: Array, cols: Array) -> list[Patch]:
     "Returns the keys of a legend."
-    colours, keys = [sns.color_palette("colorblind")[i] for i in (2, 8, 4, 9, 1, 6)], []
+    colours, keys = [sns.color_palette("colorblind")[i] for i in (2, 4, 9, 1, 3, 6)], []
     for number, (block, colour) in enumerate(zip(blocks, cycle(colours)), 1):
         boxes = [
             Rectangle((left, top), right - left, bottom - top)
@@ -148,11 +149,12 @@ def _label_axes(ax: Any, matrix: Matrix, rows: Array, cols: Array) -> None:
         axis.set_label_text(f"{total:,} {noun}" if len(lines) == total else f"{len(lines)} of {total:,} {noun}")
 
 
-def _legend(ax: Any, keys: list[Any], left: float | None) -> None:
-    "`left` places it beside the picture, in widths of the picture."
-    place = (
-        {"loc": "upper left", "bbox_to_anchor": (left, 1), "frameon": False} if left else {"loc": "lower right"}
-    )
+def _legend(ax: Any, keys: list[Any], bar: Any) -> None:
+    "Inside the picture, or clear of the labels of the colour `bar`, if that is given."
+    place: dict[str, Any] = {"loc": "lower right"}
+    if bar:
+        beside = bar.transAxes + ScaledTranslation(0.5, 0, ax.figure.dpi_scale_trans)
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "bbox_transform": beside, "frameon": False}
     for text in ax.legend(
         keys, [key.get_label() for key in keys], fontsize=8, ncols=1 + len(keys) // 20, **place
     ).get_texts():
@@ -199,7 +201,7 @@ def plot_matrix(
     ax.figure.colorbar(image, cax=bar, label="spreads from the background" * standardise)
     _label_axes(ax, matrix, rows, cols)
     if keys or strips:
-        _legend(ax, keys + strips, 1.17 + 0.035 * tables[0].shape[1] if strips else None)
+        _legend(ax, keys + strips, bar if strips else None)
     return ax
 
 # %% ../../nbs/interface/plots.ipynb #dfa15663

@@ -127,6 +127,7 @@ def _reference(matrix: Matrix, cells: int) -> tuple[Array, Array]:
 def stored_cells(matrix: Matrix, rows: Array) -> tuple[Array, Array, Array]:
     "The observed entries of `rows` that are not zero: places in `rows`, columns, and values over the scale."
     starts, cols, values, _ = matrix.panel(rows)
+    values = values.clip(-1, 1)  # only a fill value lies beyond the scale
     return np.repeat(np.arange(len(rows)), np.diff(starts)), cols, values
 
 

@@ -7,6 +7,7 @@ __all__ = ['extend', 'reconcile', 'decompose']
 
 # %% ../../nbs/search/29_decompose.ipynb #24bc6a1b
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -71,11 +72,12 @@ def _explained_part(matrix: Matrix, fit: Fit, tol: float) -> Array:
     return np.where(np.abs(residual_of(window, fit)) <= 1.5 * tol, window, np.nan)
 
 # %% ../../nbs/search/29_decompose.ipynb #09afcea7
-def extend(matrix: Matrix, fit: Fit, tol: float) -> Fit:
+def extend(matrix: Matrix, fit: Fit, tol: float, deadline: float = math.inf) -> Fit:
     "`fit` with the rows and columns that follow it on enough of their entries."
-    for side in (matrix, matrix.T) * 3:
-        fit = _extend_rows(side, fit, tol)
-        fit = refit(_explained_part(side, fit, tol), fit).T
+    for _ in range(3):
+        for side in (matrix, matrix.T) if time.time() < deadline else ():
+            fit = _extend_rows(side, fit, tol)
+            fit = refit(_explained_part(side, fit, tol), fit).T
     return fit
 
 # %% ../../nbs/search/29_decompose.ipynb #d9149947
@@ -117,30 +119,39 @@ def _subtracted(matrix: Matrix, fit: Fit, explained: float, filler: float = 0.0)
     return matrix.edited(fit.rows, fit.cols, np.where(np.abs(rest) <= explained, filler, rest))
 
 # %% ../../nbs/search/29_decompose.ipynb #da941e1d
-def reconcile(matrix: Matrix, fits: dict[int, Fit], goal: Goal, share: float = 0.0) -> dict[int, Fit]:
+def reconcile(
+    matrix: Matrix, fits: dict[int, Fit], goal: Goal, share: float = 0.0, deadline: float = math.inf
+) -> dict[int, Fit]:
     "Patterns like `fits`, whose sum meets the goal on the cells that they cover, but for `share` of each line."
     fits = dict(fits)
     for reach, slack in [(32, 0.0), (16, 0.0), (8, 0.0), (4, 0.0)] + [(3, goal.slack)] * 8:
         for key, fit in fits.items():
+            if time.time() > deadline:  # settling alone makes the sum meet the goal
+                return _settle_all(matrix, fits, goal, share)
             window = _remainder(matrix, fits, key)
             window[np.abs(residual_of(window, fit)) > reach * goal.tol] = np.nan  # not yet explained
             fits[key] = refit(window, fit, 1, slack)
     fits = _settle_all(matrix, fits, goal, share)
     for key, fit in [] if share else fits.items():  # a line lost on the way may fit now
+        if time.time() > deadline:
+            break
         rest = matrix
         for other in _others(fits, key):
             rest = _subtracted(rest, other, 0.0)
         if block := settle(rest.take(fit.rows, fit.cols), fit, goal):
-            fits[key] = grow(rest, block, goal)[0].fit
+            fits[key] = grow(rest, block, goal._replace(deadline=deadline))[0].fit
     return _settle_all(matrix, fits, goal, share)
 
 
-def _cover(fits: dict[int, Fit], width: int) -> int:
-    return len(
-        np.unique(
-            np.concatenate([[], *(np.add.outer(fit.rows * width, fit.cols).ravel() for fit in fits.values())])
-        )
-    )
+def _cover(fits: dict[int, Fit]) -> int:
+    "The number of cells in any of the patterns."
+    count, earlier = 0, list[Fit]()
+    for fit in fits.values():
+        fresh = np.ones(fit.shape, bool)
+        for other in earlier:
+            fresh[shared_cells(*fit[:2], *other[:2])[0]] = False
+        count, earlier = count + np.count_nonzero(fresh), [*earlier, fit]
+    return int(count)
 
 # %% ../../nbs/search/29_decompose.ipynb #905b8211
 class _Pattern(NamedTuple):
@@ -174,8 +185,10 @@ def _next_tight(
         core = run_rounds(search, starts_of(rest, search.question, layers)).best
         if core and (core.surprise > STANDS_OUT or (first and question.tol)):
             tol = question.tol or _own_tolerance(rest, core)
+            if runner.late:
+                return best or _Pattern(core, core.fit, tol)
             wide, background = (
-                core.fit if runner.late else extend(rest, core.fit, tol),
+                extend(rest, core.fit, tol, runner.deadline),
                 background_of(rest, question.background),
             )
             score = surprise(background, explained := _explained_part(rest, wide, tol), wide)
@@ -210,6 +223,8 @@ def _patterns(
             return [_Pattern(whole, whole.fit, max(1.5 * whole.error, finest_tolerance(matrix.stats.scale)))]
         if tight and best is tight.core:
             found.append(tight)
+            if runner.late and not layers:
+                break
             rest = _subtracted(rest, tight.wide, 1.5 * tight.tol, 0.0 if question.tol else np.nan)
         elif best:
             found.append(_Pattern(best, best.fit, 0.0))
@@ -218,16 +233,22 @@ def _patterns(
     return found
 
 # %% ../../nbs/search/29_decompose.ipynb #2e5e5d85
-def _fitted_together(matrix: Matrix, found: list[_Pattern], question: Question, goal: Goal) -> dict[int, Fit]:
+def _fitted_together(
+    matrix: Matrix, found: list[_Pattern], question: Question, goal: Goal, runner: Runner
+) -> dict[int, Fit]:
     tight = {key: each for key, each in enumerate(found) if not each.core.layer}
-    cores, cover = {key: each.core.fit for key, each in tight.items()}, partial(_cover, width=matrix.shape[1])
-    starts = {key: each.wide for key, each in tight.items()}, cores
-    fits = max((reconcile(matrix, start, goal, question.outliers) for start in starts), key=cover)
-    if not question.tol and cover(fits) < 0.9 * cover(cores):
+    fits = cores = {key: each.core.fit for key, each in tight.items()}
+    lone = len(found) == 1 and (runner.late or found[0].core.fit.shape == matrix.shape)
+    if not lone:  # a lone core meets the goal as it is, and can only be enlarged
+        starts = [{key: each.wide for key, each in tight.items()}] * (not runner.late) + [cores]
+        fits = max(
+            (reconcile(matrix, start, goal, question.outliers, runner.deadline) for start in starts), key=_cover
+        )
+    if not question.tol and _cover(fits) < 0.9 * _cover(cores):
         fits = cores
     layers = {key: each.wide for key, each in enumerate(found) if each.core.layer}
     fits = dict(sorted((fits | layers).items()))
-    for key in list(layers) * 8:
+    for key in list(layers) * (1 if runner.late else 8):
         fits[key] = refit(_remainder(matrix, fits, key), fits[key])
     return fits
 
@@ -253,9 +274,9 @@ def _decomposition(
     matrix: Matrix, question: Question, ranks: Sequence[int], runner: Runner, count: int
 ) -> Decomposition:
     found = _patterns(matrix, question, ranks, runner, count)
-    stopped = "time_limit" if runner.late else "n_patterns" if len(found) == count else "nothing stands out"
     goal = question.goal._replace(tol=question.tol or max((each.tol for each in found), default=0.0))
-    fits = _fitted_together(matrix, found, question, goal)
+    fits = _fitted_together(matrix, found, question, goal, runner)
+    stopped = "time_limit" if runner.late else "n_patterns" if len(found) == count else "nothing stands out"
     info = describe(matrix, question, "decompose") | {"rank": ranks, "n_patterns": count}
     patterns = [_as_pattern(matrix, fits, key, found[key].core, question, **info) for key in fits]
     tol_met = max(goal.tol, Decomposition(tuple(patterns), matrix.shape).max_error)

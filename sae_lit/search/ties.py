@@ -65,7 +65,8 @@ class Ties(NamedTuple):
 
 
 def rounded(values: Array, scale: float) -> Array:
-    return (values * (1 / scale) + 0.0).astype(np.float32)  # adding 0 turns -0 into 0
+    scaled = (values * (1 / scale)).clip(-1e30, 1e30)  # a fill value may lie far beyond the scale
+    return (scaled + 0.0).astype(np.float32)  # adding 0 turns -0 into 0
 
 # %% ../../nbs/search/02_ties.ipynb #3a4d735c
 def pooled_ties(sample: Array, floor: Array) -> Ties:

@@ -148,6 +148,12 @@ def paying_rows(
 _TIGHT = 0.6  # the most noise that a tight block has, as a share of the noise around it
 
 
+def _tamed(values: Array) -> Array:
+    "One freak value must not pass for the noise of all."
+    limit = 50 * np.median(sizes) if len(sizes := np.abs(values[np.abs(values) > 0])) else 0
+    return values.clip(-limit, limit)
+
+
 def _noise_beside(matrix: Matrix, background: Background, fit: Fit, noise: Noise, cols: Array) -> float:
     "What a low-rank fit leaves of the rows of `fit` outside `cols`, in units of the block's noise."
     others = np.setdiff1d(background.reference[1], cols)
@@ -158,7 +164,7 @@ def _noise_beside(matrix: Matrix, background: Background, fit: Fit, noise: Noise
         background, rows, others
     )
     seen, rank = window == window, min(6, min(window.shape) // 4)
-    strengths = np.linalg.svd(np.where(seen, window, 0), compute_uv=False)
+    strengths = np.linalg.svd(_tamed(np.where(seen, window, 0)), compute_uv=False)
     return float(
         np.sqrt(np.sum(strengths[rank:] ** 2) / ((len(rows) - rank) * (len(others) - rank) * seen.mean() or 1))
     )
@@ -175,7 +181,7 @@ def tightness(matrix: Matrix, background: Background, window: Array, fit: Fit, n
             _noise_beside(matrix.T, background.T, fit.T, noise, fit.rows),
         )
     if not around > 0:
-        around = float(np.nanstd(window / noise.sigmas(background, fit.rows, fit.cols)))
+        around = float(np.nanstd(_tamed(window / noise.sigmas(background, fit.rows, fit.cols))))
     return float(around * _TIGHT)
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #12f48a10
