@@ -103,14 +103,32 @@ def test_cancer_studies_come_from_the_data_folder(tmp_path, monkeypatch):
     assert X.tolist() == [[1, 2, 8], [3, 0, 4]] and classes.tolist() == ["A", "A", "NA"]
 
 
-def test_the_case_study_runs_on_a_stand_in(monkeypatch):
-    "Its cells need a download, so the notebook tests skip them."
+def run_cells(name, file, monkeypatch):
+    "The case studies need a download, so the notebook tests skip their cells."
+    monkeypatch.setattr(datasets, "dataset_file", lambda name: file)
+    names = {}
+    for cell in json.loads((BOOK / f"{name}.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code" and '"auto" not in outcome' not in (source := "".join(cell["source"])):
+            exec(source, names)
+    return names
+
+
+def test_the_leukaemia_study_runs_on_a_stand_in(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     logs = rng.normal(size=(1500, 38)) + rng.normal(9, 1.5, (1500, 1))
     logs[:200, 27:] += np.resize([2.5, -2.5], (200, 1))
-    monkeypatch.setattr(datasets, "load_dataset", lambda name, scaled: 2**logs)
-    names = {}
-    for cell in json.loads((BOOK / "leukaemia.ipynb").read_text("utf-8"))["cells"]:
-        if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), names)
-    assert names["blocks"][0].cols.tolist() == list(range(27, 38))
+    table = (
+        pd.DataFrame(2**logs, columns=range(1, 39)).rename("p{}".format).rename_axis("Gene Accession Number")
+    )
+    table.insert(0, "Gene Description", ["marker"] * 200 + ["other"] * 1300)
+    table.to_csv(tmp_path / "study.csv")
+    names = run_cells("leukaemia", tmp_path / "study.csv", monkeypatch)
+    assert names["block"].cols.tolist() == list(range(27, 38)) and names["shares"].tolist() == [0, 1]
+
+
+def test_the_ratings_study_runs_on_a_stand_in(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    ratings = np.outer(rng.uniform(1, 2, 80), rng.uniform(1, 2, 40)) + rng.normal(0, 0.2, (80, 40))
+    pd.DataFrame(ratings).stack().to_csv(tmp_path / "ratings.txt", sep=" ", header=False)
+    outcome = run_cells("ratings", tmp_path / "ratings.txt", monkeypatch)["outcome"]
+    assert np.allclose(outcome.loc[1.0, ["block's error", "global error"]], 0.2, atol=0.08)

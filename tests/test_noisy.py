@@ -261,3 +261,13 @@ def test_awkward_input_gives_verified_blocks(seed):
         for block in search(X, 2, 1 + seed % 3 // 2, effort=0.001, random_state=seed, **options):
             assert block.verify(X) and all(np.isnan(block.values).mean(axis).max() <= 0.5 for axis in (0, 1))
         assert np.array_equal(X, before, equal_nan=True)
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_rows_on_a_few_rays_give_a_block_for_each_ray(flipped):
+    rng = np.random.default_rng(0)
+    ray = rng.choice(3, 600, p=[0.5, 0.3, 0.2])
+    X = rng.uniform(0.2, 1, (3, 40))[ray] * rng.uniform(0.4, 1, (600, 1)) + rng.normal(0, 0.005, (600, 40))
+    blocks = sl.find_many(X.T if flipped else X, random_state=0)
+    found = [set(ray[block.cols if flipped else block.rows]) for block in blocks]
+    assert sorted(map(sorted, found)) == [[0], [1], [2]] and sum(each.size for each in blocks) > 0.95 * X.size

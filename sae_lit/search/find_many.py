@@ -13,12 +13,13 @@ import numpy as np
 
 from ..foundations.checks import check_count, check_share
 from ..foundations.compiling import Array, random_key
-from ..foundations.matrices import Matrix, shared_cells
+from ..foundations.matrices import Dense, Matrix, shared_cells
 from ..foundations.options import takes_options
 from ..foundations.results import Submatrix
 from ..foundations.running import Runner
 from ..heuristics import peeled
-from .background import background_of
+from .background import background_of, is_mostly_empty
+from .candidates import whole_block
 from .fitting import Fit
 from .groups import as_scored
 from .growth import error_of, settle
@@ -130,6 +131,21 @@ def _without(block: Submatrix, contest: Contest, question: Question, turn: int, 
     search = Search(rest, question, old.runner, old.merit, span, kept)
     return hold_contest(search, count - turn, contest.layers if layers_hold else [], proof=False)
 
+# %% ../../nbs/search/28_find_many.ipynb #4f739335
+def _remainder(matrix: Matrix, earlier: list[Submatrix], question: Question) -> Scored | None:
+    lines = [np.arange(side) for side in matrix.shape]
+    for block in earlier:
+        spans = [own > 0.9 * total for own, total in zip(block.shape, matrix.shape)]
+        if spans[0] == spans[1]:
+            return None
+        lines[spans[0]] = np.setdiff1d(lines[spans[0]], block.cols if spans[0] else block.rows)
+    if is_mostly_empty(matrix) or min(map(len, lines)) < question.rank + 3:
+        return None
+    rest = Dense(matrix.take(*lines))
+    if not (rest.stats.scale and (whole := whole_block(rest, question))) or whole.surprise <= STANDS_OUT:
+        return None
+    return whole._replace(fit=whole.fit._replace(rows=lines[0][whole.fit.rows], cols=lines[1][whole.fit.cols]))
+
 # %% ../../nbs/search/28_find_many.ipynb #4e97410d
 def _blocks(
     matrix: Matrix, question: Question, runner: Runner, merit: Merit, count: int, max_overlap: float
@@ -147,6 +163,10 @@ def _blocks(
         else:
             contest = _without(block, contest, question, len(blocks), count)
         found = _next_block(matrix, contest, blocks, question, max_overlap)
+    if blocks and len(blocks) < count and not (question.tol or runner.late):
+        if found := _remainder(matrix, blocks, pooled := replace(question, background="pooled")):
+            last = info | report(contest, found) | {"background": "pooled"}
+            blocks += filter(None, [finish(matrix, found, pooled, **last)])
     return blocks
 
 # %% ../../nbs/search/28_find_many.ipynb #9b8bb811

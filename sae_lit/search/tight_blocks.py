@@ -15,7 +15,7 @@ from ..foundations.compiling import Array, summing_kernel
 from ..foundations.matrices import Matrix
 from .background import Background, is_mostly_empty, spaced
 from .cores import rank_order
-from .fitting import Fit, flip, newton_step, row_residual
+from .fitting import Fit, fit_rows, flip, newton_step, row_residual
 from .growth import Goal, error_of, sound_lines
 from sae_lit.search.score import (
     STANDS_OUT,
@@ -169,6 +169,29 @@ def _noise_beside(matrix: Matrix, background: Background, fit: Fit, noise: Noise
         np.sqrt(np.sum(strengths[rank:] ** 2) / ((len(rows) - rank) * (len(others) - rank) * seen.mean() or 1))
     )
 
+# %% ../../nbs/search/10_tight_blocks.ipynb #a04e2408
+_GAP = 3.0  # an outside line that misses by less than this many times the noise nearly fits
+_CLUSTER = 16  # lines; fewer may stand apart by luck
+
+
+def _near_misses(matrix: Matrix, background: Background, fit: Fit, noise: Noise) -> float:
+    "Outside rows that nearly fit, for each row of the block."
+    outside = np.delete(np.arange(matrix.shape[0]), fit.rows)
+    if not len(rows := outside[spaced(len(outside), max(64, 2 * _CLUSTER * len(outside) // len(fit.rows)))]):
+        return 0.0
+    part = fit.part(slice(None), spaced(len(fit.cols), 64))
+    sigmas, units = noise.factors(background, rows, part.cols)
+    window, right = matrix.take(rows, part.cols) / units, part.right / units[:, None]
+    squares = np.nan_to_num(window - fit_rows(window, right, fit.free[0]) @ right.T) ** 2
+    near = squares.sum(axis=1) < (_GAP * sigmas) ** 2 * ((window == window).sum(axis=1) - fit.free[0])
+    return float(near.mean() * len(outside) / len(fit.rows))
+
+
+def _is_a_cluster(matrix: Matrix, background: Background, fit: Fit, noise: Noise) -> bool:
+    sides = (matrix, background, fit), (matrix.T, background.T, fit.T)
+    parted = any(_CLUSTER <= own <= total - _CLUSTER for own, total in zip(fit.shape, matrix.shape))
+    return parted and all(_near_misses(*side, noise) < 0.25 for side in sides)
+
 # %% ../../nbs/search/10_tight_blocks.ipynb #df861379
 def tightness(matrix: Matrix, background: Background, window: Array, fit: Fit, noise: Noise) -> float:
     "Over 1 for a tight block. With only gaps and zeros around it, it is set against its own entries."
@@ -182,6 +205,8 @@ def tightness(matrix: Matrix, background: Background, window: Array, fit: Fit, n
         )
     if not around > 0:
         around = float(np.nanstd(_tamed(window / noise.sigmas(background, fit.rows, fit.cols))))
+    if around * _TIGHT <= 1 and _is_a_cluster(matrix, background, fit, noise):
+        return _GAP * _TIGHT
     return float(around * _TIGHT)
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #12f48a10
