@@ -6,7 +6,7 @@ import sys
 from multiprocessing import get_context
 from pathlib import Path
 
-from . import default_call, machine, peers, scale
+from . import default_call, machine, peers, reading, scale
 
 BENCHMARKS = {
     function.__name__: function
@@ -15,6 +15,7 @@ BENCHMARKS = {
         *(scale.indicator, scale.large, scale.lean_input, scale.sparse, scale.threads),
         *(default_call.studies, default_call.nothing, default_call.cells, default_call.cells_on_threads),
         *(default_call.on_time, default_call.unpast),
+        *(reading.csv, reading.refusals),
         *(machine.startup, machine.vectors),
     )
 }

@@ -228,3 +228,14 @@ def test_a_long_table_is_read_like_a_short_one(arrow, read, monkeypatch):
     assert table.row_labels == list(frame.index) and np.array_equal(table.values, frame, equal_nan=True)
     with pytest.raises(ValueError, match="line 602"):
         read(frame.to_csv() + "last" + ",1" * 39 + ",x\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "rating,movieId,userId\n4,7,1\n2.5,8,1\n3,7,2\n",
+        "user,item,rating\n1,7,４\n1,8,２．５\n2,7,3\nTotal,,9.5\n",
+    ],
+)
+def test_ratings_as_people_save_them(text, read):
+    assert np.array_equal(read(text), [[4, 2.5], [3, np.nan]], equal_nan=True)

@@ -83,6 +83,7 @@ MISSING = {
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’\xa0\u202f]\d{3})+(\.\d+)?", re.ASCII)
 _DRESSED = re.compile(r'="(.+)"|\(([\d.,]+)\)|([\d.,]+)-')  # as spreadsheets and ledgers write numbers
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -90,6 +91,7 @@ def number(cell: str, decimal: str = ".") -> float | None:
     "The cell's value, NaN if it is missing, and None if it is anything else."
     if cell.lower() in MISSING:
         return math.nan
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     if not cell[-1].isdigit() and (dressed := _DRESSED.fullmatch(cell)):
         cell = dressed[1] or "-" + (dressed[2] or dressed[3])
     cell = (cell.translate(_SWAP_MARKS) if decimal == "," else cell).replace("−", "-")

@@ -86,7 +86,9 @@ def _label_column(table: Table, row_labels: Any) -> int | None:
     corner, (values, text) = table.names[0] if table.names else None, parsed(table, 0)
     if starts_with_count(table) and (corner or "").lower() != "x":
         return int(is_text(table, 1) and len(set(table.columns[1])) > 0.9 * len(values))
-    headed = corner == "" or (corner and NAMING.fullmatch(corner) and (text.any() or (values % 1 == 0).all()))
+    headed = corner == "" or (
+        corner and NAMING.fullmatch(corner) and (text.any() or not (values % 1 > 0).any())
+    )
     return 0 if headed or is_text(table, 0) else None
 
 # %% ../../nbs/formats/columns.ipynb #21cce2c7

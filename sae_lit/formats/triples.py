@@ -31,18 +31,36 @@ from ..foundations.compiling import Array
 _MAX_INDEX = 10**8
 
 
+_ROLES = (
+    r"user|customer|row|uid",
+    r"item|movie|film|product|book|song|col|iid",
+    r"rating|score|value|count|stars",
+)
+
+
+def _by_role(names: list[str] | None) -> list[int] | None:
+    "The places of the user, the item and the rating, if the header names each once, in any order."
+    places = [
+        [j for j, name in enumerate(names or []) if re.fullmatch(rf"({role})([\W_]?(id|name))?", name, re.I)]
+        for role in _ROLES
+    ]
+    return sum(places, []) if all(len(each) == 1 for each in places) else None
+
+
 def triples_in(table: Table, source: Source) -> Table | None:
     "The table with user, item and rating first; None if it is a plain matrix."
     if source.format == "table" or (source.columns and not source.format):
         return None
     order: Any = range(int(starts_with_count(table) and len(table.columns) > 3), len(table.columns))
+    if roles := _by_role(table.names):
+        order = roles + [j for j in order if j not in roles]
     if source.columns:
         check_known("columns", source.columns, (table.names, len(table.columns)))
         order = [min(places_of([name], table.names, len(table.columns))) for name in source.columns]
     table = table._replace(
         names=table.names and [table.names[j] for j in order], columns=[table.columns[j] for j in order]
     )
-    return table if source.format or _look_like_triples(table) else None
+    return table if source.format or (roles and len(order) < 7) or _look_like_triples(table) else None
 
 
 def _look_like_triples(table: Table) -> bool:
@@ -96,6 +114,9 @@ def _index(column: Any, table: Table, as_names: bool) -> tuple[list[str], Array]
 
 def as_ratings(table: Table, source: Source) -> LabelledMatrix:
     notes, repeats, as_names = source.notes, source.repeats, source.format == "named triples"
+    if sorted(texts_of(column[-1:])[0].lower() for column in table.columns[:2]) in (["", "total"], ["", "sum"]):
+        notes.append(f"skipped line {table.line_numbers[-1]}, a total")
+        table = table._replace(columns=[column[:-1] for column in table.columns])
     if len(table.columns) < 3 or (ratings := column_values(table, 2, None, source)) is None:
         raise ValueError("triples need three columns, the third of them numeric")
     (users, rows), (items, cols) = (_index(column, table, as_names) for column in table.columns[:2])
@@ -114,7 +135,7 @@ def as_ratings(table: Table, source: Source) -> LabelledMatrix:
         values = np.bincount(pair, ratings[rated]) / np.bincount(pair) if repeats == "mean" else values
     notes.append(
         f"read as {len(values):,} user-item-rating triples"
-        + (", without later columns" if len(table.columns) > 3 else "")
+        + (", without the other columns" if len(table.columns) > 3 else "")
     )
     matrix = csr_array((values, divmod(cells, len(items))), (len(users), len(items)))
     return LabelledMatrix(matrix, users, items, "missing")

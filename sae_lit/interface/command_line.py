@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..formats.output import check_writable
 from ..foundations.checks import LabelledMatrix, check_seed
 from ..foundations.results import NORMS, Submatrix, names, summary
 from ..search.background import BACKGROUNDS
@@ -231,22 +232,22 @@ def _find(options: argparse.Namespace) -> None:
 # %% ../../nbs/interface/command_line.ipynb #30ef65b7
 def _demo(options: argparse.Namespace) -> None:
     from matplotlib.figure import Figure
-    from sklearn.datasets import load_breast_cancer
+    from sklearn.datasets import load_wine
 
-    from sae_lit.interface.plots import plot_matrix, plot_profiles
+    from sae_lit.interface.page import findings_of
+    from sae_lit.interface.plots import plot_matrix
+    from sae_lit.interface.report import known_of, tests_of
 
-    data = load_breast_cancer()
-    tumours = [f"{data.target_names[kind]} {number}" for number, kind in enumerate(data.target)]
-    X = LabelledMatrix(data.data / data.data.max(axis=0), tumours, data.feature_names)
-    print("Breast Cancer Wisconsin: 569 tumours × 30 measurements, each scaled to a maximum of 1.")
-    print("The largest block found within 0.05 of rank 1:\n")
-    if (block := find(X, tol=0.05, random_state=0)) is None:
+    check_writable(options.figure)
+    wine = load_wine(as_frame=True)
+    cultivar = wine.target.map(dict(enumerate("ABC"))).to_frame("cultivar")
+    X = LabelledMatrix(wine.data.to_numpy(), None, wine.feature_names, row_annotations=cultivar)
+    print("178 wines × 13 measurements, in their own units. The search does not see the wines' cultivars.\n")
+    if (block := find(X, random_state=0)) is None:
         raise ValueError("the demo found no block")
-    _show(block, X)
-    figure = Figure((11, 4.6), dpi=90, layout="constrained")
-    left, right = figure.subplots(1, 2)
-    plot_matrix(X, block, left).set_title("The block, moved to the corner")
-    plot_profiles(block, right).set_title("Some of its rows: one shape, scaled")
+    _show(block, X, findings_of(tests_of([block], known_of(X)), 1))
+    figure = Figure((8, 4.4), dpi=90, layout="constrained")
+    plot_matrix(X, block, figure.subplots(), row_annotations=True, standardise=True)
     figure.savefig(options.figure)
     print(f"Saved {options.figure}")
 

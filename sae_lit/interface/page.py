@@ -89,11 +89,13 @@ def _leaders(block: Submatrix) -> dict[str, str]:
 def _finding(test: Any) -> str:
     what = f"{test.annotation}" + ("" if pd.isna(test.value) else f" = {test.value}")
     if test.measure == "odds ratio":
-        how = f"{test.overlap:,} of its {test.n_members:,} {test.axis}, of {test.n_with_value:,} in all"
+        how = f"{test.overlap:,} of its {test.n_members:,} {test.axis}, and {test.n_with_value:,} in the matrix"
     elif test.tested == "membership":
         how = f"{'higher' if test.effect > 0 else 'lower'} in its {test.axis}"
+    elif pd.isna(test.value):
+        how = f"{'rises' if test.effect > 0 else 'falls'} with {test.tested} of its {test.axis}"
     else:
-        how = f"{'rises' if test.effect > 0 else 'falls'} with its {test.axis}' {test.tested}"
+        how = f"{test.tested} is {'higher' if test.effect > 0 else 'lower'} for these {test.axis}"
     return f"{what} ({how}; q = {test.q_value:.2g})"
 
 

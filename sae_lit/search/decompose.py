@@ -150,8 +150,8 @@ def _cover(fits: dict[int, Fit]) -> int:
         fresh = np.ones(fit.shape, bool)
         for other in earlier:
             fresh[shared_cells(*fit[:2], *other[:2])[0]] = False
-        count, earlier = count + np.count_nonzero(fresh), [*earlier, fit]
-    return int(count)
+        count, earlier = count + int(fresh.sum()), [*earlier, fit]
+    return count
 
 # %% ../../nbs/search/29_decompose.ipynb #905b8211
 class _Pattern(NamedTuple):
