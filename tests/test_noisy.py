@@ -271,3 +271,12 @@ def test_rows_on_a_few_rays_give_a_block_for_each_ray(flipped):
     blocks = sl.find_many(X.T if flipped else X, random_state=0)
     found = [set(ray[block.cols if flipped else block.rows]) for block in blocks]
     assert sorted(map(sorted, found)) == [[0], [1], [2]] and sum(each.size for each in blocks) > 0.95 * X.size
+
+
+@pytest.mark.parametrize("seed", [6, 7])
+def test_a_raised_block_with_the_noise_around_it_is_no_cluster(seed):
+    planted = noisy.biclusters(seed)
+    assert (
+        consensus([(each.rows, each.cols) for each in sl.decompose(planted.X, 5, random_state=seed)], planted)
+        == 1
+    )

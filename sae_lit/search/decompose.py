@@ -217,6 +217,7 @@ def _patterns(
         taken = [each.core for each in found if each.core.layer]
         if tight and any(lies_in(tight.core.fit, layer.fit) for layer in taken):
             tight = None
+        taken = [each._replace(surprise=math.inf) for each in taken]  # however strong it is when found again
         layers = without_twins(layers, taken + ([tight.core] if tight else []))
         best = max(([tight.core] if tight else []) + layers, key=lambda each: each.surprise, default=None)
         if not turn and (whole := or_the_whole(matrix, question, runner, best)[0]) and whole is not best:

@@ -190,7 +190,9 @@ def _near_misses(matrix: Matrix, background: Background, fit: Fit, noise: Noise)
 def _is_a_cluster(matrix: Matrix, background: Background, fit: Fit, noise: Noise) -> bool:
     sides = (matrix, background, fit), (matrix.T, background.T, fit.T)
     parted = any(_CLUSTER <= own <= total - _CLUSTER for own, total in zip(fit.shape, matrix.shape))
-    return parted and all(_near_misses(*side, noise) < 0.25 for side in sides)
+    part = fit.part(*(spaced(side, 48) for side in fit.shape))
+    clear = np.abs(part.left @ part.right.T) > _GAP * noise.sigmas(background, part.rows, part.cols)
+    return parted and clear.mean() > 0.75 and all(_near_misses(*side, noise) < 0.25 for side in sides)
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #df861379
 def tightness(matrix: Matrix, background: Background, window: Array, fit: Fit, noise: Noise) -> float:
