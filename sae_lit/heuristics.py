@@ -65,7 +65,7 @@ def peel(
                     for i in range(row_sums.size):
                         row_sums[i] -= cost[i, j]
 
-
+# %% ../nbs/03_heuristics.ipynb #bfd14b07
 def peeled(cost: Array, allowed: float, least: tuple[int, int], least_cells: int = 0) -> tuple[Array, Array]:
     "Masks of the rows and columns that `peel` leaves."
     row_kept, col_kept = np.ones(cost.shape[0], bool), np.ones(cost.shape[1], bool)
@@ -106,7 +106,7 @@ def _spectral(indicator: Array, least: int, rng: np.random.Generator) -> Proposa
         model.fit(indicator + 0.01)
     return [model.get_indices(part) for part in range(4)]
 
-
+# %% ../nbs/03_heuristics.ipynb #bc03426f
 def _sampling(indicator: Array, least: int, rng: np.random.Generator) -> Proposals:
     proposals = []
     for _ in range(20):

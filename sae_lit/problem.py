@@ -43,7 +43,7 @@ def _count_bounds(matrix: Matrix, tol: float) -> Array:
             bounds[anchors] += (squares - (directions @ points.T) ** 2 <= tol * tol).sum(axis=1)
     return bounds
 
-
+# %% ../nbs/00_problem.ipynb #c821ecf3
 def largest_row_subset(X: Any, tol: float, *, axis: str = "rows") -> Submatrix:
     """The most rows that lie within `tol` of the line through one row of `X` (Problem 1), exactly.
 

@@ -143,7 +143,7 @@ def sample_squares(
         _square_determinants(*_storage(matrix), rows, cols, determinants)
     return rows[:, :count], cols[:, :count], determinants[:count]
 
-
+# %% ../nbs/01_seeding.ipynb #6e902f14
 def draw_seed(matrix: Matrix, rank: int, key: int, delta_init: float = 1e-11) -> Seed | None:
     "A random (rank+1)-square without zeros whose determinant is small, or None."
     hadamard, level = math.prod([matrix.stats.scale * (rank + 1) ** 0.5] * (rank + 1)), 0

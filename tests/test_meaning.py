@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import replace
 
 import anndata
 import numpy as np
@@ -52,7 +53,7 @@ def test_the_universe_is_the_matrix(layer, tmp_path):
 
 def test_coefficients_separate_a_block_that_spans_every_sample():
     X = np.outer(np.linspace(-2, -1, 30), np.linspace(1, 1.5, 80) + ILL)
-    table = sl.enrich(X, sl.find(X, tol=1e-6), KNOWN.state).set_index("value")
+    table = sl.enrich(X, sl.find(X, tol=1e-6), KNOWN.state.to_numpy()).set_index("value")
     assert set(table.tested) == {"coefficient 1"} and table.effect["=ill"] == -1 and table.q_value.max() < 1e-9
 
 
@@ -69,6 +70,28 @@ def test_labels_that_do_not_match_are_reported(layer):
     ):
         with pytest.raises(ValueError, match=cause):
             sl.enrich(X, layer, KNOWN, axis)
+
+
+@pytest.mark.parametrize("labels", [range(79, -1, -1), range(1, 81)])
+def test_a_list_goes_by_position_and_codes_are_categories(labels, layer):
+    X, block = STUDY.set_axis(labels, axis=1), replace(layer, col_labels=None)
+    codes = np.where(ILL, 1, np.arange(80) % 2 * 2)
+    with warnings.catch_warnings(action="error"):
+        best = sl.enrich(X, block, codes).iloc[0]
+    assert (best.value, best.overlap) == (1, 20)
+    with pytest.warns(UserWarning, match="only numbered"):
+        sl.enrich(X, block, pd.Series(codes))
+
+
+def test_an_annotation_file_from_r_with_dates(layer, tmp_path):
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(80) + 100 * ILL, "D")
+    (path := tmp_path / "days.tsv").write_text(
+        "day\n" + "".join(f"s{j}\t{day:%Y-%m-%d}\n" for j, day in enumerate(days))
+    )
+    assert sl.enrich(STUDY, layer, path).effect[0] == 1
+    assert (
+        sl.plot_matrix(STUDY, layer, col_annotations=path).get_legend().texts[1].get_text() == "day: 2020-01-02"
+    )
 
 
 def test_shuffled_annotations_seldom_give_a_finding(layer):
@@ -104,6 +127,12 @@ def test_a_loaded_result_gives_its_members_back(name, tmp_path):
     X, search, options = SEARCHES[name]
     sl.save(search(X, random_state=0, **options), tmp_path / "result")
     assert len(blocks := sl.load(tmp_path / "result"))
+    assert (
+        name == "paper"
+        or not sl.assign(blocks, np.zeros(X.shape[0]))
+        .member[[each.info["kind"] == "tight" for each in blocks]]
+        .any()
+    )
     for axis in "rows", "cols":
         for block, (_, table) in zip(blocks, sl.assign(blocks, X, axis).groupby("pattern"), strict=True):
             own = table.position.isin(getattr(block, axis))
@@ -127,6 +156,7 @@ def test_a_verdict_does_not_depend_on_company_order_or_storage(layer):
     assert together.member.tolist() == ILL.tolist()
     for X, lines in (
         (STUDY.s4, [4]),
+        (STUDY.s4.to_numpy(), [4]),
         (STUDY.iloc[::-1, 2:5], [2, 3, 4]),
         (scipy.sparse.csr_array(STUDY), slice(None)),
     ):

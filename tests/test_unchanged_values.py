@@ -239,3 +239,54 @@ def test_a_long_table_is_read_like_a_short_one(arrow, read, monkeypatch):
 )
 def test_ratings_as_people_save_them(text, read):
     assert np.array_equal(read(text), [[4, 2.5], [3, np.nan]], equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["#'chr' 'start' 'end' 'a' 'b'", "chr1 0 10 {} {}", "chr1 10 20 {} {}"],
+        ["#chr start end gene_id a b", "1 100 101 x {} {}", "2 200 201 y {} {}"],
+        ["target_id length eff_length a b", "x 1000 820.5 {} {}", "y 1037 857.5 {} {}"],
+        ["g a a", "rep 1 2", "gene  ", "x {} {}", "y {} {}"],
+        [
+            "Hybridization_REF a a a b b b",
+            "Composite_Element_REF Beta Chromosome Coordinate Beta Chromosome Coordinate",
+            "x {} 18 5289 {} 18 5289",
+            "y {} 2 6741 {} 2 6741",
+        ],
+    ],
+)
+def test_what_describes_the_data_is_set_aside(lines, read):
+    text = (
+        "\n".join(lines)
+        .format(0.5, 7.5, 3.5, 9.5)
+        .replace(" ", "\t")
+        .replace("_REF", " REF")
+        .replace("e_E", "e E")
+    )
+    assert read(text).values.tolist() == [[0.5, 7.5], [3.5, 9.5]]
+
+
+def test_several_measures_for_each_sample(read):
+    text = "Hybridization REF,a,a,b,b\ngene_id,raw_count,scaled,raw_count,scaled\nx,1,.1,2,.2\ny,3,.3,4,.4\n"
+    assert read(text, name="raw_count").values.tolist() == [[1, 2], [3, 4]]
+    with pytest.raises(ValueError, match="'raw_count', 'scaled'.*name="):
+        read(text)
+
+
+def test_parquet_keeps_its_index_and_its_categories(read):
+    frame = pd.DataFrame(X[:9, :4], pd.RangeIndex(1, 10), list("abcd")).assign(
+        kind=pd.Categorical([0, 1, 2] * 3)
+    )
+    table = read(frame.to_parquet())
+    assert (
+        np.array_equal(table.values, X[:9, :4])
+        and table.row_labels[0] == "1"
+        and "kind" in table.row_annotations
+    )
+
+
+def test_a_fourth_band_is_kept(read):
+    cube = np.arange(96, dtype="u2").reshape(4, 6, 4)
+    data = written(lambda file: tifffile.imwrite(file, cube, photometric="rgb", extrasamples=[0]))
+    assert np.array_equal(read(data).values, cube.reshape(24, 4))

@@ -100,7 +100,7 @@ def _feasible_soft(Z: Array, A: Array, by: float, push: float) -> tuple[Array, f
         push = step if low <= step < high else 2 * low + 1 if high == np.inf else (low + high) / 2
     return S, push
 
-
+# %% ../../nbs/experiments/baselines.ipynb #0db6e883
 def solve_cvx(X: Array, theta: float, steps: int = 1000, accuracy: float = 1e-5) -> Array:
     "The minimiser for X / ‖X‖."
     A = X / np.linalg.norm(X)
@@ -169,7 +169,7 @@ def _rank_one_weights(squares: Array, rng: np.random.Generator) -> Array:
         weights.append(read[0] / read.sum(axis=0).clip(1e-300))
     return np.concatenate(weights)
 
-
+# %% ../../nbs/experiments/baselines.ipynb #b05efe1e
 def _rpsp_scores(X: Array, n_layers: int, rng: np.random.Generator) -> Array:
     scores, weights = np.zeros(X.size), np.empty(0)
     for side, (draws, _, _, cutoff) in list(_LAYERS.items())[:n_layers]:
@@ -195,7 +195,7 @@ def _rpsp_scores(X: Array, n_layers: int, rng: np.random.Generator) -> Array:
         )
     return scores.reshape(X.shape)
 
-
+# %% ../../nbs/experiments/baselines.ipynb #2574a861
 def rpsp(
     X: Array,
     n_patterns: int = 1,

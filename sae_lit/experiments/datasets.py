@@ -61,7 +61,7 @@ def _movielens(path: Path) -> Array:
     with zipfile.ZipFile(path) as archive, archive.open("ml-100k/u.data") as file:
         return _from_triples(np.loadtxt(file))
 
-
+# %% ../../nbs/experiments/datasets.ipynb #ac4f1ab7
 def _imagenet(path: Path) -> Array:
     chunks = [value for _, value, _ in pickletools.genops(path.read_bytes()) if isinstance(value, bytes)]
     return np.frombuffer(max(chunks, key=len), "<f4").reshape(64, 27)
@@ -141,7 +141,7 @@ BUNDLED = tuple(_BUNDLED)
 def data_folder() -> Path:
     return Path(os.environ.get("SAE_LIT_DATA") or pooch.os_cache("sae_lit")).expanduser()
 
-
+# %% ../../nbs/experiments/datasets.ipynb #dea3efc4
 def _download(source: Source) -> Path:
     name = source.url.rpartition("/")[2]
     try:

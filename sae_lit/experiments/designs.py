@@ -122,7 +122,7 @@ def _from_grid(distribution: str, random_state: list[int]) -> Planted:
         blocks=(25 + 25 * (random_state[1] % 5),) * 2, distribution=distribution, random_state=random_state
     )
 
-
+# %% ../../nbs/experiments/designs.ipynb #1e3a25d0
 HARD_CASES: dict[str, tuple[Callable[..., Planted], int]] = {
     **{f"the paper's grid, {name}": (partial(_from_grid, name), 1) for name in DISTRIBUTIONS},
     "10×10": (partial(plant, blocks=(10, 10)), 1),
@@ -159,7 +159,7 @@ def _hard_trial(case: str, method: str, run: int) -> dict[str, float]:
     found, seconds = timed(search, X, **options)
     return {"f1": f1_score(found, planted), "seconds": seconds}
 
-
+# %% ../../nbs/experiments/designs.ipynb #9b4d35f8
 def hard_cases(runs: int = 20) -> Iterator[Trial]:
     for method, (place, case) in product(
         ("find, tol given", "find, auto", "sample_and_expand"), enumerate(HARD_CASES)
@@ -181,7 +181,7 @@ def _time_trial(case: str, method: str, setting: float, run: int) -> dict[str, f
         found, seconds = timed(find, planted.X, rank, tol, effort=setting, **options)
     return {"f1": f1_score(found, planted), "seconds": seconds}
 
-
+# %% ../../nbs/experiments/designs.ipynb #7b9d9851
 def against_time(runs: int = 8) -> Iterator[Trial]:
     "Each method at several amounts of work: starts for the paper's, and `effort` for `find`."
     efforts = [0.001, 0.01, 0.1, 1]

@@ -44,7 +44,7 @@ def _summary(trials: list[Trial], results: list[dict[str, float]]) -> pd.DataFra
         [groups.size().rename("runs"), groups.mean(), widths.add_suffix(" ±")], axis=1
     ).reset_index()
 
-
+# %% ../../nbs/experiments/protocol.ipynb #9a328c9d
 def run_experiment(
     name: str, trials: Iterable[Trial], folder: str | Path, progress: bool = True
 ) -> pd.DataFrame:
@@ -66,7 +66,7 @@ def run_experiment(
         output.write(table.to_csv(index=False, float_format="%.5g", lineterminator="\n").encode())
     return table
 
-
+# %% ../../nbs/experiments/protocol.ipynb #42f6c161
 EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
     **{
         name: getattr(designs, name)

@@ -94,7 +94,7 @@ def _matches(block: Submatrix, name: str) -> bool:
         return False
     return round(low_rankness_gain(block, _data(name)[1]), 2) >= gain  # the paper gives two decimals
 
-
+# %% ../../nbs/experiments/real_designs.ipynb #ba8aab41
 def _real_trial(name: str, method: Method, run: int) -> dict[str, float]:
     X, score = _data(name)
     blocks, seconds = timed(method, X, 5, run)
@@ -158,7 +158,7 @@ def delta(
         measure = partial(_setting_trial, name, 10.0**-power, "greedy", method == "find", run)
         yield Trial({"method": method, "dataset": name, "delta": f"1e-{power}"}, run, measure)
 
-
+# %% ../../nbs/experiments/real_designs.ipynb #a0bff449
 def solvers(
     runs: int = 10, names: Sequence[str] = ("cameraman", "brca", "movietrust", "heart")
 ) -> Iterator[Trial]:

@@ -7,6 +7,7 @@ __all__ = ['read_sets', 'read_annotations']
 
 # %% ../../nbs/formats/annotations.ipynb #5c3b53f0
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -50,7 +51,7 @@ _GAPS = MISSING - {"none", "nil", "-", "–", "—", "--"}
 
 
 def _table(text: str) -> Any:
-    first = next((line for line in text.splitlines() if line.strip() and line[0] != "#"), "")
+    first = "".join([line for line in text.splitlines() if line.strip() and line[0] != "#"][:2])
     delimiter = "\t" if "\t" in first else max(",;|", key=first.count)
     lines = [line for line in split_lines(text, delimiter, []) if any(line.cells)]
     lines = [line for line in lines if len(line.cells) > 1 or not line.cells[0].startswith("#")]
@@ -65,12 +66,14 @@ def _table(text: str) -> Any:
 
 
 def _typed(cells: tuple[str, ...]) -> Any:
-    "Numbers, in either notation, if all are."
+    "Numbers, in either notation, or ISO dates, if all are."
     cells = tuple("" if cell.lower() in _GAPS else cell for cell in cells)
     for mark in ".,":
         values, text = numbers(cells, mark)
         if not text.any() and np.isnan(values).sum() == cells.count(""):
             return values
+    if all(re.fullmatch(r"(\d{4}-\d\d-\d\d)?", cell) for cell in cells):
+        return np.array([cell or "NaT" for cell in cells], "datetime64[s]")
     return np.array([cell or None for cell in cells], object)
 
 

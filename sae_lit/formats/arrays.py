@@ -99,7 +99,7 @@ def _market_numbers(file: Any, width: int, count: int) -> Array:
 
 def _market_sparse(table: Array, shape: tuple[int, int], mirror: int, notes: list[str]) -> Any:
     places, values = table[:, :2] - 1, table[:, 2] if table.shape[1] > 2 else np.ones(len(table))
-    if not ((places % 1 == 0) & (places >= 0) & (places < shape)).all():
+    if not ((places == np.floor(places)) & (places >= 0) & (places < shape)).all():
         raise ValueError(f"it has an entry outside its size of {shape[0]}×{shape[1]}")
     i, j = places.T.astype(np.int32 if max(shape) < 2**31 else np.int64)
     if mirror:
@@ -113,7 +113,7 @@ def _market_sparse(table: Array, shape: tuple[int, int], mirror: int, notes: lis
         )
     return matrix
 
-
+# %% ../../nbs/formats/arrays.ipynb #f9f08680
 def read_market(source: Source) -> LabelledMatrix:
     with source.path.open(encoding="latin-1") as file:
         *_, layout, kind, symmetry = ["", "", *file.readline(2**10).lower().split()]

@@ -100,7 +100,7 @@ def number(cell: str, decimal: str = ".") -> float | None:
     cell = re.sub("[dD]([+-])", r"e\1", cell) if "D" in cell or "d" in cell else cell  # Fortran
     return float(cell) if _PLAIN.fullmatch(cell) and math.isfinite(float(cell)) else None
 
-
+# %% ../../nbs/formats/cells.ipynb #f7692f59
 def numbers(cells: Iterable[str], decimal: str) -> tuple[Array, Array]:
     "The values of many cells, and a mask of those that are text."
     cells = list(cells)
@@ -119,7 +119,7 @@ def is_figure(cell: str) -> bool:
     "Whether the cell is a number in either notation."
     return cell.lower() not in MISSING and (number(cell) is not None or number(cell, ",") is not None)
 
-
+# %% ../../nbs/formats/cells.ipynb #b3fc2601
 def choose_decimal(cells: Iterable[str], notes: list[str]) -> str:
     "Cells that can be read in one way only decide. A stray one must not turn many decimals into thousands."
     votes, doubtful = Counter[str](), dict[str, list[str]]({".": [], ",": []})
@@ -173,7 +173,7 @@ def _split(text: str, delimiter: str, notes: list[str]) -> Iterator[Line]:
         yield Line(at + 1, cells if any(cells) or len(cells) > 1 else [])
         at, width = at + taken, len(cells) if len(cells) > 1 else width
 
-
+# %% ../../nbs/formats/cells.ipynb #43f31c43
 def _numeric_characters(text: str, delimiter: str) -> tuple[float, bool]:
     "Those in lines of the usual length, and whether that is nearly all lines with a number."
     lines = [line.cells for line in islice(_split(text, delimiter, []), 200) if len(line.cells) > 1]

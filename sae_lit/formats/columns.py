@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import is_figure, number, numbers
-from .sources import Source
+from .sources import Source, pick
 from .tables import NAMING, Table, are_ids
 from ..foundations.checks import LabelledMatrix
 from ..foundations.compiling import Array
@@ -96,7 +96,7 @@ _IDENTIFIER = (
     r"(?!sample|patient|subject)(.*[\W_])?id|gene\W?id|tax\W?id|.*entrez.*|unnamed: 0|index|chr(om(osome)?)?"
 )
 _OF_A_GENE = (
-    r"gweight|gorder|(gene|transcript|effective|exon|cds|"
+    r"gweight|gorder|(gene|transcript|eff(ective)?|exon|cds|"
     r"tx)[\W_]?(length|size)|gc[\W_]?(content|percent)|strand"
 )
 _PAIRS = [
@@ -112,7 +112,7 @@ _DOUBTFUL = (
 
 def _named(pattern: str, names: Sequence[str]) -> list[int]:
     matches = re.compile(pattern, re.I).fullmatch
-    return [j for j, name in enumerate(names) if matches(name)]
+    return [j for j, name in enumerate(names) if matches(name.strip("#' "))]
 
 
 def _whole(values: Array) -> bool:
@@ -129,7 +129,7 @@ def _describing(names: Sequence[str], values: dict[int, Array]) -> set[int]:
     }
     paired = [_named(first, names) + _named(second, names) for first, second in _PAIRS]
     paired = [places for places, pair in zip(paired, _PAIRS) if all(_named(each, names) for each in pair)]
-    if any(_named(r"chr(om(osome)?)?|.*gene.*", names[:4])) or re.search("gene", names[0], re.I):
+    if _named(r"chr(om(osome)?)?|.*gene.*|eff.*length", names[:4]):
         paired.append(
             [j for j in _named("length|width|pos(ition)?", names[:8]) if j in values and _whole(values[j])]
         )
@@ -263,7 +263,7 @@ def _data_columns(
         _doubts(names, values, source.notes)
     return values
 
-
+# %% ../../nbs/formats/columns.ipynb #d5371538
 def _stacked(table: Table, values: dict[int, Array]) -> Array:
     "Columns that share one store are moved up within it, so that a large table is held only once."
     if table.store is None or not all(isinstance(table.columns[j], np.ndarray) for j in values):
@@ -271,6 +271,24 @@ def _stacked(table: Table, values: dict[int, Array]) -> Array:
     for place, line in enumerate(values.values()):
         table.store[:, place] = line
     return table.store[:, : len(values)]
+
+# %% ../../nbs/formats/columns.ipynb #368aeeb9
+def _one_measure(table: Table, source: Source) -> tuple[Table, int]:
+    "The table, and the number of its first columns that are no data."
+    names, kinds = table.names or [], table.described[0] if table.described else []
+    first = {kind: kinds.index(kind, 1) for kind in kinds[1:]}
+    if not re.fullmatch("(?i)hybridization ref", "".join(names[:1])):
+        return table, 0
+    if len(first) < 2 or len(kinds) != len(names) or len(set(names[1:])) * len(first) != len(names) - 1:
+        return table, 0
+    about = [
+        j for kind, j in first.items() if is_text(table, j) or re.search("^chr|coordinate|_id$", kind, re.I)
+    ]
+    kind = pick({kind: (2, 2) for kind, j in first.items() if j not in about}, source.name)
+    source.notes.append(f"read each sample's {kind!r}")
+    kept = [0, *about, *(j for j in range(1, len(names)) if kinds[j] == kind)]
+    titles = [(kinds if j in about else names)[j] for j in kept]
+    return Table(titles, [table.columns[j] for j in kept], table.line_numbers, table.decimal), 1 + len(about)
 
 # %% ../../nbs/formats/columns.ipynb #533dd2b8
 def _data_rows(values: Array, rows: list[str] | None, source: Source) -> Array:
@@ -283,9 +301,10 @@ def _data_rows(values: Array, rows: list[str] | None, source: Source) -> Array:
             kept[places[list(_totals([rows[i] for i in places], values[kept], "row", source.notes))]] = False
     return kept
 
-
+# %% ../../nbs/formats/columns.ipynb #91616425
 def as_labelled(table: Table, source: Source, leading: int = 0) -> LabelledMatrix:
     "The first `leading` columns are known to be no data."
+    table, leading = (table, leading) if leading else _one_measure(table, source)
     notes, label = source.notes, _label_column(table, source.row_labels)
     if (
         label is not None
@@ -319,6 +338,10 @@ def as_labelled(table: Table, source: Source, leading: int = 0) -> LabelledMatri
                 + "; columns= chooses" * (kind == "numeric")
             )
     cols, values = None if table.names is None else [names[j] for j in columns], _stacked(table, columns)
+    if cols and len(set(cols)) < len(cols) and not table.described:
+        notes.append(
+            f"column names repeat; if line {table.line_numbers[0]} is a second header, leave it out with drop="
+        )
     kept, by_row = _data_rows(values, rows, source), frame_of(beside, rows, len(values))
     above = [(line[0], [(line + [""] * len(names))[j] for j in columns]) for line in table.described]
     above += [(rows[i], values[i].copy()) for i in np.flatnonzero(~kept) if rows]

@@ -49,6 +49,10 @@ def _geo_table(source: Source) -> Table:
 
 # %% ../../nbs/formats/expression.ipynb #e9f391c1
 def read_series_matrix(source: Source) -> LabelledMatrix:
+    if sum(bool(line.strip()) and line.lstrip('"')[:1] != "!" for line in islice(_lines(source), 10**4)) < 2:
+        raise ValueError(
+            "this series has no table; for sequencing, GEO keeps the counts in supplementary files"
+        )
     table, described = _geo_table(source), dict[str, list[str]]()
     for line in (line for line in _lines(source) if line.lstrip('"').startswith("!Sample_")):
         name, *cells = next(csv.reader([line], delimiter="\t"))

@@ -52,7 +52,7 @@ def _refuse(reason: str, source: Source) -> NoReturn:
 def _read_zip(source: Source) -> LabelledMatrix:
     return (read_workbook if "xl/workbook.xml" in members_of(source) else read_npz)(source)
 
-
+# %% ../../nbs/formats/files.ipynb #220a469f
 FORMATS: list[tuple[bytes, Reader]] = [
     (rb"\x93NUMPY", read_npy),
     (rb"PK\x03\x04", _read_zip),
@@ -129,7 +129,7 @@ def _chosen(table: LabelledMatrix, source: Source) -> LabelledMatrix:
         table, values=table.values[rows][:, cols], row_labels=row_labels, col_labels=col_labels, **annotations
     )
 
-
+# %% ../../nbs/formats/files.ipynb #2f46716d
 def _with_gaps(table: LabelledMatrix, codes: Sequence[Any]) -> LabelledMatrix:
     wanted, sparse = (
         np.array([value for code in codes if (value := number(str(code))) is not None]),

@@ -62,7 +62,7 @@ def _sheet_cells(source: Source) -> dict[int, dict[int, Any]]:
             rows[at].update(cells)
     return rows
 
-
+# %% ../../nbs/formats/frames.ipynb #bce74246
 def read_workbook(source: Source) -> LabelledMatrix:
     rows = {at: cells for at, cells in _sheet_cells(source).items() if at > source.skip_lines}
     width = max((max(cells) + 1 for cells in rows.values() if len(cells) > 1), default=0)
@@ -95,26 +95,37 @@ def _column(series: Any) -> Any:
     ]
 
 
-def _of_frame(frame: Any, source: Source) -> LabelledMatrix:
-    if indexed := not isinstance(frame.index, pd.RangeIndex):
-        frame = frame.reset_index(allow_duplicates=True)
-    columns = [_column(frame.iloc[:, j]) for j in range(frame.shape[1])]
+def _table_of(frame: Any) -> Table:
+    return Table(
+        list(map(str, frame.columns)),
+        [_column(column) for _, column in frame.items()],
+        range(1, len(frame) + 1),
+    )
+
+
+def _of_arrow(arrow: Any, source: Source) -> LabelledMatrix:
+    frame, described = arrow.to_pandas(), (arrow.schema.pandas_metadata or {}).get("columns", [])
     coded = [str(name) for name, kind in frame.dtypes.items() if isinstance(kind, pd.CategoricalDtype)]
-    table = Table(list(map(str, frame.columns)), columns, range(1, len(frame) + 1))
-    if len(frame) < 2 or len(columns) < 2:
-        raise ValueError(f"it is {len(frame)}×{len(columns)}, too small for a matrix")
-    if not indexed and (triples := triples_in(table, source)):
-        return as_ratings(triples, source)
+    coded += [
+        each["name"] for each in described if each["pandas_type"] == "categorical" and each["name"] in frame
+    ]
+    indexed = not (frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.name is None)
+    if len(frame) < 2 or frame.shape[1] < 2:
+        raise ValueError(f"it is {len(frame)}×{frame.shape[1]}, too small for a matrix")
+    if frame.index.name is None and frame.index.dtype.kind == "i" and (frame.shape[1] < 7 or source.format):
+        if triples := triples_in(_table_of(frame), source):
+            return as_ratings(triples, source)
+    table = _table_of(frame.reset_index(allow_duplicates=True) if indexed else frame)
     labels = True if indexed and source.row_labels is None else source.row_labels
     return as_labelled(
         table, replace(source, row_labels=labels, drop=(*source.drop, *([] if source.columns else coded)))
     )
 
-
+# %% ../../nbs/formats/frames.ipynb #f16410b6
 def read_parquet(source: Source) -> LabelledMatrix:
     with needs("pyarrow.parquet").ParquetFile(source.path) as file:
         check_size((file.metadata.num_rows, file.metadata.num_columns), source.max_cells)
-        return _of_frame(file.read().to_pandas(), source)
+        return _of_arrow(file.read(), source)
 
 
 def read_feather(source: Source) -> LabelledMatrix:
@@ -122,4 +133,4 @@ def read_feather(source: Source) -> LabelledMatrix:
         data = needs("pyarrow.dataset").dataset(source.path, format="feather")
         check_size((data.count_rows(), len(data.schema)), source.max_cells)
     (table := needs("pyarrow.feather").read_table(source.path)).validate(full=True)
-    return _of_frame(table.to_pandas(), source)
+    return _of_arrow(table, source)

@@ -100,6 +100,7 @@ def read_tiff(source: Source) -> LabelledMatrix:
             colours in (2, 6)
             and page.samplesperpixel - len(page.extrasamples) == 3
             and page.samplesperpixel < 5
+            and 0 not in page.extrasamples  # a fourth band that is not transparency
         )
         stacked = pixels.ndim > 2 + ("S" in series.axes)
     if colours not in (0, 1, 2, 3) and _is_plain_tiff(source):  # such as CMYK
@@ -141,7 +142,7 @@ def _envi_files(source: Source) -> tuple[Path, Path]:
         raise ValueError(f"it is an ENVI header, but there is no {source.path.stem}.img or the like beside it")
     return source.path, raw
 
-
+# %% ../../nbs/formats/images.ipynb #d2cef6bf
 def read_envi(source: Source) -> LabelledMatrix:
     header, raw = _envi_files(source)
     pairs = re.findall(

@@ -94,7 +94,7 @@ def save(result: Result, path: Any, *, key_added: str = "sae_lit") -> None:
     with written_whole(path) as file:
         np.savez_compressed(file, **{name: array for name, array in arrays.items() if array is not None})
 
-
+# %% ../../nbs/formats/storage.ipynb #9db85137
 def load(path: str | os.PathLike[str]) -> Any:
     """Read what `save` wrote, in this or any earlier version.
 
@@ -123,7 +123,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         f"newer than this sae_lit's {FORMAT_VERSION}; upgrade sae_lit"
     )
 
-
+# %% ../../nbs/formats/storage.ipynb #2f58feaa
 def _block(archive: Any, i: int, details: dict[str, Any], version: int) -> Submatrix:
     arrays = {
         name: archive[f"{i}/{name}"] for name in _ARRAYS if name in _ARRAYS[:5] or f"{i}/{name}" in archive

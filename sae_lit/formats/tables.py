@@ -42,7 +42,7 @@ def _header_line(lines: list[Line], last: int, width: int, stated: bool) -> int:
             last = place
     return last
 
-
+# %% ../../nbs/formats/tables.ipynb #d54c529e
 def _body(lines: list[Line], stated_header: bool, notes: list[str]) -> tuple[list[Line], int]:
     "The table's lines, its header among them, and its width."
     lines = _without_margins(lines, notes)
@@ -84,7 +84,7 @@ def _body(lines: list[Line], stated_header: bool, notes: list[str]) -> tuple[lis
         kept, width = [Line(line.number, line.cells[1:]) for line in kept], width - 1
     return kept, width
 
-
+# %% ../../nbs/formats/tables.ipynb #c6c9eb41
 def _is_blank_row(cells: list[str]) -> bool:
     return all(cell.lower() in MISSING for cell in cells[1:])
 
@@ -152,7 +152,7 @@ def _has_header(first: list[str], below: list[list[str]], decimal: str, notes: l
         notes.append("read the first line as values; header=True takes it for column names")
     return False
 
-
+# %% ../../nbs/formats/tables.ipynb #2b7262e2
 def are_ids(values: Array) -> bool:
     return bool((values % 1 == 0).all() and len(set(values)) == len(values))
 
@@ -177,10 +177,15 @@ def _split_header(lines: list[Line], count: int) -> tuple[list[Line], tuple[list
             return lines[: at + 1] + lines[at + 1 + count :], tuple(
                 each.cells for each in lines[at + 1 :][:count]
             )
+    for at in (2, 3) if len(lines) > 4 and len(set(top := lines[0].cells[1:])) < len(top) else ():
+        if len(cells := lines[at].cells) == len(top) + 1 and cells[0] and not any(cells[1:]) and all(top):
+            return lines[:1] + lines[at + 1 :], tuple(
+                line.cells for line in lines[1:at]
+            )  # as pandas writes levels
     extra = [line for line in lines[1:6] if line.cells and _DESCRIBING.fullmatch(line.cells[0])]
     return [line for line in lines[:6] if line not in extra] + lines[6:], tuple(line.cells for line in extra)
 
-
+# %% ../../nbs/formats/tables.ipynb #720fbdb0
 def lay_out(
     lines: list[Line],
     header: bool | None,

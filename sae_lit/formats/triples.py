@@ -62,7 +62,7 @@ def triples_in(table: Table, source: Source) -> Table | None:
     )
     return table if source.format or (roles and len(order) < 7) or _look_like_triples(table) else None
 
-
+# %% ../../nbs/formats/triples.ipynb #7e6ed6c8
 def _look_like_triples(table: Table) -> bool:
     if len(table.columns) not in (3, 4):
         return False
@@ -111,7 +111,7 @@ def _index(column: Any, table: Table, as_names: bool) -> tuple[list[str], Array]
         )
     return ordered, pd.Index(ordered).get_indexer(names)[places]
 
-
+# %% ../../nbs/formats/triples.ipynb #f712bc91
 def as_ratings(table: Table, source: Source) -> LabelledMatrix:
     notes, repeats, as_names = source.notes, source.repeats, source.format == "named triples"
     if sorted(texts_of(column[-1:])[0].lower() for column in table.columns[:2]) in (["", "total"], ["", "sum"]):

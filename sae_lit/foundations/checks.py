@@ -167,7 +167,7 @@ def _frame_values(frame: Any) -> Any:
         values[:, j] = _real_array(column.where(column.notna(), None).to_numpy(), f"column {name!r} of X")
     return values
 
-
+# %% ../../nbs/foundations/checks.ipynb #7012bcd7
 def _refuse_integer(name: str, value: Any) -> NoReturn:
     raise ValueError(
         f"{name} holds the integer {value}, which float64 cannot hold exactly; subtract or divide first"
@@ -185,7 +185,7 @@ def _check_integers(array: Array, name: str = "X") -> None:
             if int(float(value)) != value:
                 _refuse_integer(name, value)
 
-
+# %% ../../nbs/foundations/checks.ipynb #41148762
 def _real_array(X: Any, name: str = "X") -> Array:
     try:
         if isinstance(X, list | tuple) and any(_is_instance(row, "numpy.ma", "MaskedArray") for row in X):
@@ -246,7 +246,7 @@ def sound_sparse(values: Any) -> Any:
         _check_integers(values.data if hasattr(values, "indptr") else values.tocoo().data)
     return values
 
-
+# %% ../../nbs/foundations/checks.ipynb #bd9ba545
 def _canonical(values: Any) -> Any:
     "As a CSR array of floats with sorted, distinct positions. What is in that form already is not copied."
     csr_array = sys.modules["scipy.sparse"].csr_array
@@ -257,7 +257,7 @@ def _canonical(values: Any) -> Any:
         return by_row
     return csr_array((by_row.data.astype(float), by_row.indices, by_row.indptr), by_row.shape)
 
-
+# %% ../../nbs/foundations/checks.ipynb #bcb18b93
 def _container(values: Any, fill: float, least: int) -> Matrix:
     chunked = _is_instance(values, "dask.array", "Array")
     if not (chunked or is_sparse(values)):

@@ -34,7 +34,7 @@ def _cut(lines: Array, edges: Array) -> tuple[list[tuple[int, Array]], Array | N
     order = None if (np.diff(owners) >= 0).all() else np.argsort(np.argsort(owners, kind="stable"))
     return [(int(owner), lines[owners == owner] - edges[owner]) for owner in np.unique(owners)], order
 
-
+# %% ../../nbs/foundations/chunks.ipynb #f9b95ce3
 class Chunked(Matrix):
     "A 2-D Dask array of NumPy chunks."
 

@@ -85,7 +85,7 @@ def _frozen(value: Any) -> Any:
         value = value.tolist()
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 
-
+# %% ../../nbs/foundations/results.ipynb #711add1b
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(
@@ -115,7 +115,7 @@ class _Result:
         "A copy with more entries in `info`."
         return replace(self, info={**self.info, **info})
 
-
+# %% ../../nbs/foundations/results.ipynb #7daa48df
 def _matching(X: Any, source_shape: tuple[int, int], info: Mapping[str, Any]) -> Matrix:
     matrix = open_matrix(X)
     if isinstance(matrix, Sparse) and info.get("unstored") == "missing":
@@ -360,7 +360,7 @@ def _established(block: Submatrix) -> str:
         f"; none has over {limit:,} entries, and this has {block.size:,}" if limit < n * m else ""
     )
 
-
+# %% ../../nbs/foundations/results.ipynb #9268b1cc
 def summary(block: Submatrix, most_names: int = 8) -> dict[str, str]:
     "A few lines of plain text about a block."
     (a, b), (n, m) = block.shape, block.source_shape
@@ -386,7 +386,7 @@ def summary(block: Submatrix, most_names: int = 8) -> dict[str, str]:
         lines["stopped"] = f"{stopped}: {_established(block)}"
     return lines
 
-
+# %% ../../nbs/foundations/results.ipynb #6ace18f3
 def _cell_table(block: Submatrix) -> Any:
     import pandas as pd
 
@@ -418,7 +418,7 @@ def blocks_of(result: Submatrix | Sequence[Submatrix] | None) -> list[Submatrix]
         )
     return blocks
 
-
+# %% ../../nbs/foundations/results.ipynb #c448a144
 def check_source(blocks: Sequence[Submatrix], matrix: Matrix) -> None:
     "Positions mean nothing in a matrix that has been cut down or reordered since the search."
     for block in blocks:

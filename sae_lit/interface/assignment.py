@@ -101,6 +101,8 @@ def assign(result: Result, X_new: Any, axis: str = "cols") -> pd.DataFrame:
     unstored = "missing" if blocks and "unstored" in blocks[0].info and is_sparse(X_new) else None
     if isinstance(X_new, pd.Series):
         X_new = X_new.to_frame() if side else X_new.to_frame().T
+    elif isinstance(X_new, np.ndarray | list) and len(X_new) and np.ndim(X_new[0]) == 0:
+        X_new = np.asanyarray(X_new).reshape((-1, 1) if side else (1, -1))
     new = as_matrix(X_new, unstored, least=1)
     labels = new.col_labels if side else new.row_labels
     tables = [

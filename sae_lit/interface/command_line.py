@@ -98,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--missing", nargs="+", action="extend", metavar="CODE", help="what stands for a missing value")
     return parser
 
-
+# %% ../../nbs/interface/command_line.ipynb #1f6887bb
 _READING = (
     "name format header row_labels delimiter decimal encoding skip_lines bad_cells repeats max_cells "
     "columns drop missing"

@@ -29,25 +29,34 @@ class Trait(NamedTuple):
     numbers: Array | None = None
 
 
+_MOST_CODES = 30  # more whole numbers than this are an age or a count, not batches
+
+
 def _traits(name: Any, column: pd.Series, notes: list[str]) -> list[Trait]:
     if column.dtype.kind in "mM":
-        column = column.rank()
+        column = column.rank() + 0.25  # in order, and never taken for codes
     known, column = column.notna().to_numpy(), column.infer_objects()
     if not known.all():
         notes.append(
             f"{name!r} is missing for {np.sum(~known):,} of {len(known):,} lines, which its tests leave out"
         )
-    if column.dtype.kind in "iuf" and column.nunique() > 2:
+    groups, found = column.groupby(column, observed=True, sort=False).indices, []
+    if column.dtype.kind in "iuf" and len(groups) > 2:
         numbers = column.to_numpy(float, na_value=np.nan)
+        codes = len(groups) <= min(_MOST_CODES, known.sum() / 4) and all(
+            float(each).is_integer() for each in groups
+        )
+        groups = groups if codes else {}
         if np.mean(numbers[known] == (usual := np.median(numbers[known]))) <= 0.5:
-            return [Trait(name, None, known, numbers=numbers)]
-        groups = {
-            f"> {usual:g}": np.flatnonzero(numbers > usual),
-            f"< {usual:g}": np.flatnonzero(numbers < usual),
-        }
-    else:
-        groups = column.groupby(column, observed=True, sort=False).indices
-    return [Trait(name, value, known, lines) for value, lines in groups.items() if 1 < len(lines) < known.sum()]
+            found.append(Trait(name, None, known, numbers=numbers))
+        elif not codes:
+            groups = {
+                f"> {usual:g}": np.flatnonzero(numbers > usual),
+                f"< {usual:g}": np.flatnonzero(numbers < usual),
+            }
+    return found + [
+        Trait(name, value, known, lines) for value, lines in groups.items() if 1 < len(lines) < known.sum()
+    ]
 
 # %% ../../nbs/interface/enrichment.ipynb #4ceee79c
 def traits_of(X: Any, annotations: Any, axis: int, notes: list[str]) -> list[Trait]:
@@ -155,7 +164,7 @@ def table_of_tests(blocks: list[Submatrix], axis: int, traits: list[Trait]) -> p
     table["q_value"] = stats.false_discovery_control(table.p_value.clip(0, 1)) if tests else table.p_value
     return table.sort_values(["pattern", "p_value"], kind="stable", ignore_index=True)
 
-
+# %% ../../nbs/interface/enrichment.ipynb #f0862245
 def enrich(X: Any, result: Result, annotations: Any = None, axis: str = "cols") -> pd.DataFrame:
     """Test each pattern against what is known of the columns of `X`, or of its rows.
 

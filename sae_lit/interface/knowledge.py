@@ -20,6 +20,7 @@ from .alignment import keys_of, note, places_among, repeated, some
 
 # %% ../../nbs/interface/knowledge.ipynb #07b44008
 Sets = dict[str, Collection[Any]]
+_IN_ORDER = "in the order of X"  # names the index of a plain list, whose positions are no labels
 
 
 def _own(X: Any, axis: int) -> Any:
@@ -48,27 +49,31 @@ def as_knowledge(X: Any, annotations: Any, axis: int) -> pd.DataFrame | Sets:
         raise ValueError(
             f"annotations must be a table, a column, named sets or a file, not {type(annotations).__name__}"
         )
-    column = pd.Series(annotations)
+    labelled = isinstance(annotations, pd.Series | Mapping)
+    column = pd.Series(annotations) if labelled else pd.Series(annotations).rename_axis(_IN_ORDER)
     return column.to_frame("annotation" if column.name is None else column.name)
 
 # %% ../../nbs/interface/knowledge.ipynb #3e68b218
-def _by_position(table: pd.DataFrame, labels: Array | None, length: int) -> bool:
-    unlabelled = table.index.equals(pd.RangeIndex(len(table)))
-    if labels is None:
-        return len(table) == length and set(keys_of(table.index)) != set(keys_of(range(length)))
-    keys = keys_of(labels)
-    return len(table) == length and (
-        keys_of(table.index) == keys or unlabelled and not set(keys) & set(keys_of(table.index))
-    )
+def _by_position(table: pd.DataFrame, labels: Array | None, length: int, notes: list[str]) -> bool:
+    wanted, keys = keys_of(range(length) if labels is None else labels), keys_of(table.index)
+    if table.index.name == _IN_ORDER and len(table) != length:
+        raise ValueError(f"there are {len(table):,} annotations for {length:,} lines of X; check axis=")
+    if table.index.name == _IN_ORDER or keys == wanted:
+        return True
+    numbered = table.index.equals(pd.RangeIndex(length))
+    if len(table) != length or not (labels is None or numbered):
+        return False
+    by_position = set(keys) != set(wanted)
+    lacking = "X has no labels" if labels is None else "the annotations are only numbered"
+    notes.append(f"{lacking}, so the two were matched by {'position' if by_position else 'number'}")
+    return by_position
 
 
 def lined_up(table: pd.DataFrame, labels: Array | None, length: int, notes: list[str]) -> pd.DataFrame:
     "`table` with a line for each line of the matrix, in its order."
-    wanted, keys = keys_of(range(length) if labels is None else labels), keys_of(table.index)
-    if _by_position(table, labels, length):
-        if labels is not None and keys != wanted:
-            notes.append("the annotations have no labels, and were matched by position")
+    if _by_position(table, labels, length, notes):
         return table.reset_index(drop=True)
+    wanted, keys = keys_of(range(length) if labels is None else labels), keys_of(table.index)
     if not set(wanted) & set(keys):
         raise ValueError(f"no label of the annotations ({some(keys)}) is in X ({some(wanted)}); check axis=")
     copies = table.astype(str).set_axis(range(table.shape[1]), axis=1).assign(key=keys).duplicated().to_numpy()

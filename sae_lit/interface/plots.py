@@ -245,7 +245,7 @@ def plot_block(block: Submatrix, ax: Sequence[Any] | None = None) -> Any:
         _name_ticks(each.yaxis, [] if place else names(block, 0)[rows])
     return axes
 
-
+# %% ../../nbs/interface/plots.ipynb #59e80bd9
 def plot_profiles(block: Submatrix, ax: Any = None, n_rows: int = 8) -> Any:
     """Some of the block's rows, from the least to the greatest, as curves over its columns.
 
@@ -276,7 +276,7 @@ def plot_profiles(block: Submatrix, ax: Any = None, n_rows: int = 8) -> Any:
     ax.set(xlabel=f"the block's {block.shape[1]} columns", ylabel="value")
     return ax
 
-
+# %% ../../nbs/interface/plots.ipynb #1e76d028
 def plot_frontier(blocks: Sequence[Submatrix], ax: Any = None, norm: str | None = None) -> Any:
     """Size against error, for the result of `sweep`. Exact blocks are drawn at the left edge.
 

@@ -32,13 +32,14 @@ def short(label: Any) -> str:
 def _coloured(name: Any, column: pd.Series, colours: Iterator[str]) -> tuple[Array, dict[str, Any]]:
     "A colour for each line, white where nothing is known, and the entries of a legend."
     known, shades = column.notna().to_numpy(), np.ones((len(column), 4))
-    if column.dtype.kind in "iuf" and column.nunique() > 2:
-        values, scale = column[known].to_numpy(float), plt.get_cmap("Purples")
+    if column.dtype.kind in "iufM" and column.nunique() > 2:
+        values, scale = pd.to_numeric(column[known]).to_numpy(float), plt.get_cmap("Purples")
         shades[known] = scale(0.15 + 0.85 * (values - values.min()) / np.ptp(values))
-        return shades, {
-            f"{short(name)}: {values.min():.3g}": scale(0.15),
-            f"{short(name)}: {values.max():.3g}": scale(1.0),
-        }
+        ends = (
+            format(end, "%Y-%m-%d" if column.dtype.kind == "M" else ".4g")
+            for end in (column.min(), column.max())
+        )
+        return shades, {f"{short(name)}: {end}": scale(shade) for end, shade in zip(ends, (0.15, 1.0))}
     counts, keys = column[known].astype(str).value_counts(), dict[str, Any]()
     shades[known] = to_rgba("lightgrey")
     for value in sorted(counts.index[:_MOST_CATEGORIES]):

@@ -166,7 +166,7 @@ def _own_tolerance(matrix: Matrix, core: Scored) -> float:
     tail = errors[errors <= 3 * core.error].max(initial=0)
     return max(1.5 * core.error, 1.2 * float(tail), finest_tolerance(matrix.stats.scale))
 
-
+# %% ../../nbs/search/29_decompose.ipynb #291b518c
 def _next_tight(
     rest: Matrix,
     question: Question,
@@ -284,7 +284,7 @@ def _decomposition(
     info |= {"tol_met": tol_met, "stopped": stopped}
     return Decomposition(tuple(each.with_info(tol_met=tol_met) for each in patterns), matrix.shape, info)
 
-
+# %% ../../nbs/search/29_decompose.ipynb #1809575b
 @takes_options
 def decompose(
     X: Any,

@@ -215,7 +215,10 @@ def judge(block: Submatrix, axis: int, window: Array, present: Array) -> Verdict
         rule, (weights, score) = Rule(_share_needed(block, axis, fit)), _within(cells, fit, _limit(block))
     observed, nonzero = (cells == cells).sum(axis=1), (np.abs(cells) > 0).sum(axis=1)
     standing = LineRule(block.info.get("min_observed", 0.5)).standing(
-        observed, observed if is_layer or "stopped" not in block.info else nonzero, present[own].sum(), fit.free
+        observed,
+        observed if is_layer or "min_observed" not in block.info else nonzero,
+        present[own].sum(),
+        fit.free,
     )
     known = np.where(observed > fit.free[0], 1, np.nan)
     error = np.fmax.reduce(np.abs(cells - weights @ fit.right.T), axis=1)

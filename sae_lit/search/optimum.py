@@ -76,7 +76,7 @@ def _scan_pair(
             place, merit = value, balance
     return highest, place, merit
 
-
+# %% ../../nbs/search/21_optimum.ipynb #ec5761a6
 @inner_kernel
 def _tighten(
     limits: Array, order: Array, sizes: Array, to_beat: float, zone: Array, states: Array, worths: Array

@@ -261,7 +261,7 @@ def expand(matrix: Matrix, background: Background, fit: Fit, goal: Goal, bar: fl
             if _falls_behind(step, saved[-1], tight, bar):
                 return None
         window, fit = window.T, fit.T
-        if unchanged >= 2 or (step >= 8 and saved[-1] < 1.002 * saved[-5]):
+        if (unchanged >= 2 and saved[-1] < 1.1 * saved[-2]) or (step >= 8 and saved[-1] < 1.002 * saved[-5]):
             break
     return _finished(matrix, background, *((window, fit) if step % 2 else (window.T, fit.T)), goal)
 
