@@ -91,6 +91,8 @@ def number(cell: str, decimal: str = ".") -> float | None:
     "The cell's value, NaN if it is missing, and None if it is anything else."
     if cell.lower() in MISSING:
         return math.nan
+    if cell[0].isalpha():
+        return None
     cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     if not cell[-1].isdigit() and (dressed := _DRESSED.fullmatch(cell)):
         cell = dressed[1] or "-" + (dressed[2] or dressed[3])

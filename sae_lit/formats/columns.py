@@ -72,8 +72,8 @@ def is_text(table: Table, j: int) -> bool:
 def starts_with_count(table: Table) -> bool:
     if not table.names or not re.fullmatch(r"|unnamed: 0|index|x|\.\.\.1", table.names[0], re.I):
         return False
-    values = parsed(table, 0)[0]
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+    start = number(texts_of(table.columns[0][:1])[0], table.decimal)
+    return start in (0, 1) and bool((np.diff(parsed(table, 0)[0]) == 1).all())
 
 
 def _label_column(table: Table, row_labels: Any) -> int | None:
@@ -111,8 +111,8 @@ _DOUBTFUL = (
 
 
 def _named(pattern: str, names: Sequence[str]) -> list[int]:
-    matches = re.compile(pattern, re.I).fullmatch
-    return [j for j, name in enumerate(names) if matches(name.strip("#' "))]
+    matches = re.compile(rf"[#']*(?:{pattern})'?", re.I).fullmatch
+    return [j for j, name in enumerate(names) if matches(name)]
 
 
 def _whole(values: Array) -> bool:

@@ -85,7 +85,7 @@ def _batches(source: Source, delimiter: str, table: Table, numeric: list[bool]) 
     arrow = needs("pyarrow.csv")
     types = {name: "float64" if kind else "string" for name, kind in zip(names, numeric)}
     reading = arrow.ReadOptions(
-        use_threads=False, block_size=max(2**21, 2**11 * len(names)), skip_rows=skipped, column_names=names
+        use_threads=False, block_size=max(2**21, 2**10 * len(names)), skip_rows=skipped, column_names=names
     )
     converting = arrow.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=table.decimal)
     with arrow.open_csv(source.path, reading, arrow.ParseOptions(delimiter=delimiter), converting) as batches:

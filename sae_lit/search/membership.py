@@ -48,6 +48,7 @@ def _placed(surface: Surface, window: Array, reference: Array, varies: bool) -> 
     known = surface.rows
     level, spread = (np.full(len(window), np.median(each)) for each in known)
     if varies:
+        reference = reference[spaced(len(reference), 128)]
         table = estimate_rows(surface.part(np.arange(0), reference), known.spread.min(), window[:, reference])
         level, spread = np.where(table[3] > 2, table[:2], [level, spread])
     return surface._replace(rows=Lines(level, spread))
@@ -124,7 +125,7 @@ def _within(window: Array, fit: Fit, limit: float) -> tuple[Array, Array]:
     return weights, hits.max(axis=0) / (window == window).sum(axis=1).clip(1)
 
 # %% ../../nbs/search/25_membership.ipynb #51dfa1a0
-_SAMPLED = 128  # members, and as many others; the cut hardly moves with more
+_SAMPLED = 64  # other lines, and four times as many members; the cut hardly moves with more
 _STRAYS = 0.02  # the share of the members that may fall under the cut
 
 
@@ -171,7 +172,7 @@ def with_rules(block: Submatrix, matrix: Matrix) -> Submatrix:
     rules = []
     for axis, (side, members) in enumerate(((matrix, block.rows), (matrix.T, block.cols))):
         others = np.setdiff1d(crossing_lines(block, 1 - axis)[0], members, assume_unique=True)
-        members = members[spaced(len(members), 2 * _SAMPLED)]
+        members = members[spaced(len(members), 4 * _SAMPLED)]
         lines = np.union1d(members, others[spaced(len(others), _SAMPLED)])
         scores, inside = (
             _raw_scores(block, axis, side.take(lines, crossing_lines(block, axis)[0])),
