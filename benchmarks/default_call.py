@@ -101,6 +101,7 @@ def on_time() -> None:
 def unpast() -> None:
     if "UnPaSt" not in PEERS:
         return print("needs: pip install unpast")
+    warnings.simplefilter("ignore")  # theirs
     scores: dict[str, list[tuple[float, float]]] = {"find_many": [], "UnPaSt": []}
     for X, classes in cancer_studies().values():
         count = len(set(classes)) + 2

@@ -41,7 +41,7 @@ def _plain_method(X: Array) -> None:
 
 def grid() -> None:
     warnings.simplefilter("ignore")  # theirs
-    authors, totals = _authors(), np.zeros(3)
+    authors, totals = _authors(), np.zeros(4)
     reference = (
         (lambda X: authors(X, delta=0.05, delta_rectangle=1e-11).run_multiple(25)) if authors else _plain_method
     )
@@ -50,11 +50,12 @@ def grid() -> None:
         ours = (
             partial(sl.sample_and_expand, X, random_state=0),
             partial(sl.find, X, tol=1.5 * noise, random_state=0),
+            partial(sl.find, X, random_state=0),
         )
         totals += (*(fastest(search, 3) for search in ours), timed(reference, X)[1])
-    print(f"{'the authors’ code' if authors else 'plain NumPy'}: {totals[2] / 30:.2f} s a matrix")
-    for name, total in zip(("sample_and_expand", "find"), totals):
-        print(f"{name}: {total / 30 * 1000:.1f} ms, {totals[2] / total:.0f} times as fast")
+    print(f"{'the authors’ code' if authors else 'plain NumPy'}: {totals[3] / 30:.2f} s a matrix")
+    for name, total in zip(("sample_and_expand", "find with tol", "find"), totals):
+        print(f"{name}: {total / 30 * 1000:.1f} ms, {totals[3] / total:.0f} times as fast")
 
 
 def _authors_protocol(authors: Any, X: Array) -> None:

@@ -240,6 +240,7 @@ def _best_afresh(rest: Standardised, pool: list[Layer]) -> list[Layer]:
     return _ranked(fresh + pool)
 
 
+_FORGOTTEN = Contrasts(*np.empty((6, 0)))  # a start climbs again before it is used, and its rows take room
 _FADED = 0.3  # once the best start is this much weaker than it was, fresh seeds may do better
 
 
@@ -258,6 +259,7 @@ def peel_layers(
             if pool[0].surprise <= STANDS_OUT:
                 break
             layers.append(_ranked([pool[0], *climb_on(rest, [pool.pop(0)], 2, table)])[0])
+            pool = [each._replace(rows=_FORGOTTEN) for each in pool]
             announce(f"best so far {layers[0].surprise:,.0f} nats, at layer {len(layers)}")
         layers = _each_row_to_its_best(table, layers) if len(layers) > 1 else layers
         for _ in range(3):
