@@ -52,6 +52,13 @@ def test_format_version_2_opens():
     assert block.scoring["col_labels"][3] == "s3" and background_from(block.scoring).scale == 500
 
 
+def test_a_layer_of_format_version_2_scores_new_samples():
+    new = pd.DataFrame(np.random.default_rng(1).normal(size=(40, 4))).rename("g{}".format)
+    new.iloc[:12, 0] += 6
+    layer = sl.load(Path(__file__).parent / "saved/version_2_layer.npz")
+    assert sl.assign(layer, new[::-1]).member.tolist() == [True, False, False, False]
+
+
 def test_damaged_and_newer_files(tmp_path, monkeypatch):
     sl.save(sl.find(X, random_state=0), path := tmp_path / "result")
     whole = path.read_bytes()
