@@ -103,6 +103,11 @@ def test_shuffled_annotations_seldom_give_a_finding(layer):
     assert np.mean(np.less(runs, 0.05)) <= 0.05
 
 
+def test_a_matrix_may_be_renamed_after_the_search(layer):
+    table = sl.enrich(STUDY.rename(str.upper), layer, {"hit": ["G0", "G1"]}, axis="rows")
+    assert table.overlap.tolist() == [2]
+
+
 def test_nothing_found_gives_empty_tables():
     assert sl.enrich(STUDY, None, KNOWN).q_value.empty and sl.assign([], STUDY).member.empty
 

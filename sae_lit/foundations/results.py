@@ -419,17 +419,20 @@ def blocks_of(result: Submatrix | Sequence[Submatrix] | None) -> list[Submatrix]
     return blocks
 
 # %% ../../nbs/foundations/results.ipynb #c448a144
-def check_source(blocks: Sequence[Submatrix], matrix: Matrix) -> None:
-    "Positions mean nothing in a matrix that has been cut down or reordered since the search."
+def check_source(blocks: Sequence[Submatrix], matrix: Matrix, order: bool = True) -> None:
+    "Positions mean nothing in a matrix that has been cut down or reordered. It may be renamed."
     for block in blocks:
         if block.source_shape != matrix.shape:
             raise ValueError(f"X has shape {matrix.shape}, but the result came from {block.source_shape}")
-        for own, given, lines in (
+        sides = (
             (block.row_labels, matrix.row_labels, block.rows),
             (block.col_labels, matrix.col_labels, block.cols),
-        ):
-            if own is not None and given is not None and not _same(own, given[lines]):
-                raise ValueError("X has other labels, or another order, than the matrix that was searched")
+        )
+        for own, given, lines in sides if order else ():
+            if own is None or given is None or _same(own, given[lines]):
+                continue
+            if set(map(str, own)) <= set(map(str, given)):
+                raise ValueError("X has its lines in another order than the matrix that was searched")
 
 
 def to_frame(blocks: Submatrix | Sequence[Submatrix] | None) -> Any:

@@ -181,7 +181,7 @@ def plot_matrix(
     >>> sl.plot_matrix(X, sl.find(X, tol=0.1), col_annotations=["a", "a", "b", "b"]).get_xlabel()
     '4 columns'
     """
-    check_source(blocks := blocks_of(result), matrix := open_matrix(X))
+    check_source(blocks := blocks_of(result), matrix := open_matrix(X), order=False)
     tables = [_strip_table(X, matrix, row_annotations, 0), _strip_table(X, matrix, col_annotations, 1)]
     rows, cols = (
         _order(
