@@ -896,6 +896,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                         'sae_lit/foundations/threads.py'),
                                              'sae_lit.foundations.threads._in_time': ( 'foundations/threads.html#_in_time',
                                                                                        'sae_lit/foundations/threads.py'),
+                                             'sae_lit.foundations.threads._let_go': ( 'foundations/threads.html#_let_go',
+                                                                                      'sae_lit/foundations/threads.py'),
                                              'sae_lit.foundations.threads._one_blas_thread': ( 'foundations/threads.html#_one_blas_thread',
                                                                                                'sae_lit/foundations/threads.py'),
                                              'sae_lit.foundations.threads.has_helpers': ( 'foundations/threads.html#has_helpers',

@@ -1,8 +1,11 @@
 """What makes the default call quick must not change its answer."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import scipy.sparse
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import sae_lit as sl
 from sae_lit.experiments import noisy
@@ -70,3 +73,15 @@ def test_errors_and_deadlines_reach_the_caller(n_threads):
         with until(0):
             done += spread(abs, range(9))
         assert not done and spread(abs, range(-2, 1)) == [2, 1, 0]
+
+
+def test_blas_gets_its_threads_back_whichever_search_ends_last():
+    first, second = using_threads(1), using_threads(1)
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
+        before = threadpool_info()
+        first.__enter__()
+        other.submit(second.__enter__).result()
+        first.__exit__(None, None, None)
+        assert min(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas") == 1
+        other.submit(second.__exit__, None, None, None).result()
+        assert threadpool_info() == before

@@ -116,10 +116,17 @@ _blas_lock, _blas_limits = threading.Lock(), list[Any]()
 _libraries = cache(ThreadpoolController)
 
 
+def _let_go() -> None:
+    "threadpoolctl may let only the thread that last set a limit set the next."
+    for library in _libraries().lib_controllers:
+        getattr(library, "clear_controlling_thread", lambda: None)()
+
+
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
     with _blas_lock:
         _blas_limits.append(_blas_limits[0] if _blas_limits else _libraries().limit(limits=1, user_api="blas"))
+        _let_go()
     try:
         yield
     finally:
@@ -127,6 +134,7 @@ def _one_blas_thread() -> Iterator[None]:
             limit = _blas_limits.pop()
             if not _blas_limits:
                 limit.restore_original_limits()
+                _let_go()
 
 
 @contextmanager
