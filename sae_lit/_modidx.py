@@ -968,6 +968,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'sae_lit/interface/command_line.py'),
                                                 'sae_lit.interface.command_line._print_json': ( 'interface/command_line.html#_print_json',
                                                                                                 'sae_lit/interface/command_line.py'),
+                                                'sae_lit.interface.command_line._print_text': ( 'interface/command_line.html#_print_text',
+                                                                                                'sae_lit/interface/command_line.py'),
                                                 'sae_lit.interface.command_line._printable': ( 'interface/command_line.html#_printable',
                                                                                                'sae_lit/interface/command_line.py'),
                                                 'sae_lit.interface.command_line._read': ( 'interface/command_line.html#_read',

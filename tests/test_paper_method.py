@@ -150,3 +150,8 @@ def test_a_photograph_ends_on_its_budget():
     sl.sample_and_expand(photo, n_init=4, random_state=0, objective=lambda block: starts.append(block) or 0)
     assert all(block.verify(photo) for block in starts)
     assert not all(block.info["proven_optimal"] for block in starts)
+
+
+def test_a_search_cut_off_with_nothing_says_so():
+    with pytest.warns(RuntimeWarning, match="time_limit"):
+        assert sl.sample_and_expand(np.random.default_rng(0).random((30, 30)), time_limit=1e-9) is None

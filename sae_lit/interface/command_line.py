@@ -13,7 +13,6 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -195,39 +194,33 @@ def _print_json(X: Any, blocks: list[Submatrix], tests: Any, late: bool, **run: 
     print(json.dumps({"shape": X.shape, **run, "timed_out": timed_out, "patterns": patterns}, default=str))
 
 
+def _print_text(X: Any, blocks: list[Submatrix], tests: Any, described: str) -> None:
+    print(described, end="\n\n")
+    if tests is not None:
+        from sae_lit.interface.page import findings_of
+    for number, block in enumerate(blocks, 1):
+        _show(block, X, None if tests is None else findings_of(tests, number))
+
+
 def _find(options: argparse.Namespace) -> None:
     seed, settings = check_seed(options.seed), {name: vars(options)[name] for name in _SEARCHING}
     X, known = _read(options)
-    blocks, late = _search(X, seed, settings)
+    (blocks, late), tests, notes = _search(X, seed, settings), None, list(X.notes)
     described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
     described += "" if blocks else " " + _nothing_found(options.tol, late)
-    report: Any = known and import_module("sae_lit.interface.report")
-    tests = report.tests_of(blocks, known) if known else None
+    if known:  # these imports are slow, and a plain search needs none of them
+        from sae_lit.interface.report import tests_of, write_report
+
+        tests, notes = tests_of(blocks, known), notes + known.notes
     try:
         if options.out:
-            report.write_report(X, blocks, options.out, options.file.name, described, known, tests)
+            write_report(X, blocks, options.out, options.file.name, described, known, tests)
             print(f"wrote {options.out / 'report.html'}, with the result and its tables", file=sys.stderr)
     finally:  # a full disk must not cost the result
         if options.json:
-            _print_json(
-                X,
-                blocks,
-                tests,
-                late,
-                seed=seed,
-                settings=settings,
-                notes=[*X.notes, *(known.notes if known else ())],
-            )
+            _print_json(X, blocks, tests, late, seed=seed, settings=settings, notes=notes)
         else:
-            print(described, end="\n\n")
-            for number, block in enumerate(blocks, 1):
-                _show(
-                    block,
-                    X,
-                    None
-                    if tests is None
-                    else import_module("sae_lit.interface.page").findings_of(tests, number),
-                )
+            _print_text(X, blocks, tests, described)
 
 # %% ../../nbs/interface/command_line.ipynb #30ef65b7
 def _demo(options: argparse.Namespace) -> None:

@@ -20,6 +20,7 @@ from .fitting import Fit, fit_rows
 from .levels import Lines, Surface, estimate_rows
 from .saved_background import background_from
 from .score import WILD, Noise, cell_nats, finest_tolerance, weight_costs
+from .standardised import CUT_OFF
 from .ties import Floor, floor_odds
 from .tight_blocks import robust_rows
 
@@ -77,15 +78,12 @@ def _tight_scores(block: Submatrix, fit: Fit, background: Background, window: Ar
     return nats.sum(axis=1) - weight_costs(nats, fit.free[0], len(own), noise.exact)
 
 # %% ../../nbs/search/25_membership.ipynb #c9af3ec0
-_CUT_OFF = 6.0  # spreads, as in the search
-
-
 def _layer_scores(block: Submatrix, axis: int, background: Background, window: Array, own: Array) -> Array:
     of_features = bool(block.scoring["layer.flipped"]) == bool(axis)
     pattern, (n, m) = np.zeros(window.shape[1]), window.shape
     pattern[own] = block.scoring["layer.profile" if of_features else "layer.effects"]
     surface = _placed(background.surface, window, background.reference[1], background.varies[0])
-    z = surface.standardise(window, np.arange(n)[:, None], np.arange(m)).clip(-_CUT_OFF, _CUT_OFF)
+    z = surface.standardise(window, np.arange(n)[:, None], np.arange(m)).clip(-CUT_OFF, CUT_OFF)
     seen = z == z
     z, counts = np.nan_to_num(z), seen.sum(axis=1).clip(1)
     z = (z - (z.sum(axis=1) / counts)[:, None]) * seen
