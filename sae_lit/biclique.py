@@ -29,7 +29,7 @@ def pack(indicator: Array) -> tuple[Array, Array]:
             by_row[start // 64, i] = word
     return by_row, by_col
 
-
+# %% ../nbs/02_biclique.ipynb #d45c8490
 @inner_kernel
 def _degrees(bits: Array, common: Array, depth: int, rows: Array, start: int, stop: int, out: Array) -> None:
     "The marks in `common[depth]` of each of `rows[depth, start:stop]`."
@@ -41,7 +41,7 @@ def _degrees(bits: Array, common: Array, depth: int, rows: Array, start: int, st
             for slot in range(start, stop):
                 out[np.uint64(slot)] += popcount(bits[word, np.uint32(rows[depth, np.uint64(slot)])] & mask)
 
-
+# %% ../nbs/02_biclique.ipynb #44ba5605
 @inner_kernel
 def _least_degree(tally: Array, height: int, width: int, least: int, best: int) -> int:
     "The narrowest width that can beat `best`, or 0. Turns the tally of degrees into sorted positions."
@@ -53,6 +53,27 @@ def _least_degree(tally: Array, height: int, width: int, least: int, best: int) 
         if above and height + above >= least and w * min(w, height + above) > best:
             narrowest = w
     return narrowest
+
+# %% ../nbs/02_biclique.ipynb #088449a3
+@inner_kernel
+def _can_improve(degrees: Array, state: Array, depth: int, best: int) -> bool:
+    first, end, height = state[depth, 0], state[depth, 1], state[depth, 2]
+    for slot in range(first, end):
+        width = np.int64(degrees[depth, slot])
+        if width * min(width, height + slot - first + 1) > best:
+            return True
+    return False
+
+# %% ../nbs/02_biclique.ipynb #4f778916
+@inner_kernel
+def _keep_tried(rows: Array, depth: int, tried: int, fresh: Array, narrowest: int, width: int) -> int:
+    "Pass the tried rows that still matter to the next level. Returns their number; -1 if one covers this node."
+    kept, seen_before = 0, False
+    for slot in range(tried):
+        seen_before |= fresh[slot] == width
+        rows[depth + 1, kept] = rows[depth, slot]
+        kept += fresh[slot] >= narrowest
+    return -1 if seen_before else kept
 
 # %% ../nbs/02_biclique.ipynb #23476901
 @kernel
@@ -87,12 +108,8 @@ def _branch(
         if narrowest:
             _degrees(bits, common, depth, rows, 0, tried, fresh)
             budget -= tried * (words + 2)
-            kept, seen_before = 0, False
-            for slot in range(tried):
-                seen_before |= fresh[slot] == width
-                rows[depth + 1, kept] = rows[depth, slot]
-                kept += fresh[slot] >= narrowest
-            if not seen_before:
+            kept = _keep_tried(rows, depth, tried, fresh, narrowest, width)
+            if kept >= 0:
                 for slot in range(first, end):
                     degree = fresh[slot]
                     if narrowest <= degree < width:
@@ -114,16 +131,6 @@ def _branch(
         for word in range(words):
             common[depth, word] = common[depth - 1, word] & bits[word, rows[depth, tried]]
 
-# %% ../nbs/02_biclique.ipynb #13b76a80
-@inner_kernel
-def _can_improve(degrees: Array, state: Array, depth: int, best: int) -> bool:
-    first, end, height = state[depth, 0], state[depth, 1], state[depth, 2]
-    for slot in range(first, end):
-        width = np.int64(degrees[depth, slot])
-        if width * min(width, height + slot - first + 1) > best:
-            return True
-    return False
-
 # %% ../nbs/02_biclique.ipynb #92ceac8f
 DEFAULT_BUDGET = 30_000_000
 
@@ -133,7 +140,7 @@ class Biclique(NamedTuple):
     cols: Array
     proven: bool  # no biclique has more edges
 
-
+# %% ../nbs/02_biclique.ipynb #4e7ee5cf
 def exact_biclique(indicator: Array, least: int = 1, budget: int = DEFAULT_BUDGET) -> Biclique:
     "The biclique with the most edges and sides of at least `least`, or the best found within `budget`."
     sides = [indicator, indicator.T]

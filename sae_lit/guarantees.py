@@ -44,7 +44,7 @@ def _rank_one_guarantee(block: Submatrix, norm: str) -> tuple[float, Submatrix]:
         options.append((bound, replace(block, left=left[:, None], right=right[None])))
     return min(options, key=lambda option: option[0])
 
-
+# %% ../nbs/08_guarantees.ipynb #3a550143
 def guarantee(block: Submatrix, norm: str = "max") -> Guarantee:
     """The a priori bound on a result of `sample_and_expand`, beside the measured error.
 

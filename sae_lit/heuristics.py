@@ -17,7 +17,7 @@ from .biclique import DEFAULT_BUDGET, Biclique, exact_biclique
 from .foundations.checks import check_choice
 from .foundations.compiling import Array, inner_kernel, kernel
 
-# %% ../nbs/03_heuristics.ipynb #411e2e3b
+# %% ../nbs/03_heuristics.ipynb #bea27de4
 @inner_kernel
 def _largest(sums: Array) -> float:
     top = 0.0
@@ -26,6 +26,20 @@ def _largest(sums: Array) -> float:
     return top
 
 
+@inner_kernel
+def _drop_worst(
+    cost: Array, sums: Array, crossing: Array, kept: Array, count: int, least: int, excess: float
+) -> tuple[int, float]:
+    "Drop the worst of the `count` rows that are left. Returns their number, and the cost still in excess."
+    cut, floor = _largest(sums) * (0.8 if count >= 24 else 0.999), max(least, count - 1 - count // 24)
+    for i in range(sums.size):
+        if sums[i] >= cut and count > floor and excess > 0:
+            excess, count, sums[i], kept[i] = excess - sums[i], count - 1, -np.inf, False
+            for j in range(crossing.size):
+                crossing[j] -= cost[i, j]
+    return count, excess
+
+# %% ../nbs/03_heuristics.ipynb #411e2e3b
 @kernel
 def peel(
     cost: Array,
@@ -38,32 +52,22 @@ def peel(
 ) -> None:
     "Unset lines until the cost left is at most `allowed`, or the block is down to its least size."
     a, b = cost.shape
-    row_sums, col_sums, total = np.zeros(a), np.zeros(b), 0.0
+    row_sums, col_sums, excess = np.zeros(a), np.zeros(b), -allowed
     for i in range(a):
         in_row = 0.0
         for j in range(b):
             in_row += cost[i, j]
             col_sums[j] += cost[i, j]
-        row_sums[i], total = in_row, total + in_row
-    while total > allowed and a * b > least_cells:
+        row_sums[i], excess = in_row, excess + in_row
+    while excess > 0 and a * b > least_cells:
         worst_row = _largest(row_sums) / b if a > least_rows else 0.0
         worst_col = _largest(col_sums) / a if b > least_cols else 0.0
         if worst_row <= 0 and worst_col <= 0:
             return
         if worst_row >= worst_col:
-            cut, floor = worst_row * b * (0.8 if a >= 24 else 0.999), max(least_rows, a - 1 - a // 24)
-            for i in range(row_sums.size):
-                if row_sums[i] >= cut and a > floor and total > allowed:
-                    total, a, row_sums[i], row_kept[i] = total - row_sums[i], a - 1, -np.inf, False
-                    for j in range(col_sums.size):
-                        col_sums[j] -= cost[i, j]
+            a, excess = _drop_worst(cost, row_sums, col_sums, row_kept, a, least_rows, excess)
         else:
-            cut, floor = worst_col * a * (0.8 if b >= 24 else 0.999), max(least_cols, b - 1 - b // 24)
-            for j in range(col_sums.size):
-                if col_sums[j] >= cut and b > floor and total > allowed:
-                    total, b, col_sums[j], col_kept[j] = total - col_sums[j], b - 1, -np.inf, False
-                    for i in range(row_sums.size):
-                        row_sums[i] -= cost[i, j]
+            b, excess = _drop_worst(cost.T, col_sums, row_sums, col_kept, b, least_cols, excess)
 
 # %% ../nbs/03_heuristics.ipynb #bfd14b07
 def peeled(cost: Array, allowed: float, least: tuple[int, int], least_cells: int = 0) -> tuple[Array, Array]:
@@ -124,7 +128,7 @@ def _sampling(indicator: Array, least: int, rng: np.random.Generator) -> Proposa
         proposals.append(best)
     return proposals
 
-
+# %% ../nbs/03_heuristics.ipynb #0d34055a
 def _densest(indicator: Array, least: int, rng: np.random.Generator) -> Proposals:
     n, m = indicator.shape
     degrees = np.concatenate([indicator.sum(axis=1), indicator.sum(axis=0)]).astype(float)
@@ -156,7 +160,7 @@ def _import_pymbc() -> Any:
         raise ImportError(f"the installed pymbc is the unrelated PyPI package; uninstall it and {source}")
     return pymbc
 
-
+# %% ../nbs/03_heuristics.ipynb #2d32051e
 def _pymbc(indicator: Array, least: int, rng: np.random.Generator) -> Proposals:
     search, proposals = _import_pymbc().maximum_biclique_search, []
     # Its first guess may ignore the minima and then wins, so a too-thin answer is retried from other guesses.
@@ -201,7 +205,7 @@ def _ask(solver: Callable[[Array], Any], indicator: Array) -> Proposals:
         raise ValueError(f"a biclique callable must return (rows, cols) of the indicator: {error}") from error
     return [(rows, cols)]
 
-
+# %% ../nbs/03_heuristics.ipynb #c8a5e7cf
 def find_biclique(
     indicator: Array, solver: Solver = "exact", least: int = 1, key: int = 0, budget: int = DEFAULT_BUDGET
 ) -> Biclique:

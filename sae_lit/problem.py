@@ -43,6 +43,16 @@ def _count_bounds(matrix: Matrix, tol: float) -> Array:
             bounds[anchors] += (squares - (directions @ points.T) ** 2 <= tol * tol).sum(axis=1)
     return bounds
 
+# %% ../nbs/00_problem.ipynb #a69ba16a
+def _best_anchor(lines: Matrix, tol: float) -> int:
+    bounds, best_anchor, best_count = _count_bounds(lines, tol), 0, 0
+    for anchor in np.argsort(-bounds, kind="stable"):
+        if bounds[anchor] <= best_count:
+            break
+        if (count := int((_project(lines, anchor)[2] <= tol).sum())) > best_count:
+            best_anchor, best_count = int(anchor), count
+    return best_anchor
+
 # %% ../nbs/00_problem.ipynb #c821ecf3
 def largest_row_subset(X: Any, tol: float, *, axis: str = "rows") -> Submatrix:
     """The most rows that lie within `tol` of the line through one row of `X` (Problem 1), exactly.
@@ -67,13 +77,7 @@ def largest_row_subset(X: Any, tol: float, *, axis: str = "rows") -> Submatrix:
     """
     matrix, tol = as_matrix(X, complete_for="largest_row_subset"), check_positive("tol", tol)
     lines = matrix if check_choice("axis", axis, ("rows", "columns")) == "rows" else matrix.T
-    bounds = _count_bounds(lines, tol)
-    best_anchor, best_count = 0, 0
-    for anchor in np.argsort(-bounds, kind="stable"):
-        if bounds[anchor] <= best_count:
-            break
-        if (count := int((_project(lines, anchor)[2] <= tol).sum())) > best_count:
-            best_anchor, best_count = int(anchor), count
+    best_anchor = _best_anchor(lines, tol)
     direction, weights, distances = _project(lines, best_anchor)
     chosen, others = np.flatnonzero(distances <= tol), np.arange(lines.shape[1])
     info = {"method": "largest_row_subset", "tol": tol, "axis": axis, "anchor": best_anchor}

@@ -156,7 +156,7 @@ def _mark_columns(
             indicator[i, h] = (cols[cell] >= 0) & (offset <= tops[h]) & (offset + 1 >= tops[h])
         start = ends[i]
 
-
+# %% ../nbs/04_rank_one.ipynb #699eeb0b
 def rank_one_indicator(X: Array, row: int, col: int, delta: float) -> Array:
     "What `plain_indicator` gives, up to the choice between equally full windows. The anchor must not be zero."
     # Sized for the worst case; pages that are never written cost nothing.
@@ -186,7 +186,7 @@ def _projection(block: Array, line: Array, weights: Array) -> float:
             total += (block[i, j] - weight * line[j]) ** 2
     return total
 
-
+# %% ../nbs/04_rank_one.ipynb #11220e32
 def anchor_factors(block: Array, row: int, col: int) -> tuple[Array, Array]:
     "Project the rows on row `row`, or the columns on column `col`, whichever errs less."
     block, flipped = np.ascontiguousarray(block, float), np.ascontiguousarray(block.T, float)

@@ -28,7 +28,7 @@ def _entry(values: Array, starts: Any, positions: Any, i: int, j: int) -> Any:
         low, high = (middle + 1, high) if positions[middle] < j else (low, middle)
     return 0.0
 
-
+# %% ../nbs/01_seeding.ipynb #76a12b71
 @inner_kernel
 def _draw_pairs(key: int, limit: int, pairs: Array) -> None:
     "Fill each column of `pairs` with two distinct lines."
@@ -37,7 +37,7 @@ def _draw_pairs(key: int, limit: int, pairs: Array) -> None:
         first, second = below(word, limit), below(word >> np.uint64(32), limit - 1)
         pairs[0, sample], pairs[1, sample] = first, second + (second >= first)
 
-
+# %% ../nbs/01_seeding.ipynb #72041c83
 @inner_kernel
 def _pair_determinants(
     values: Array,
@@ -81,7 +81,7 @@ def absolute_determinant(square: Array) -> float:
                 square[i, j] -= factor * square[step, j]
     return product
 
-
+# %% ../nbs/01_seeding.ipynb #f2ce4a50
 @kernel
 def _draw_lines(key: int, limit: int, lines: Array) -> None:
     chosen = np.empty(len(lines), np.int64)
@@ -128,7 +128,7 @@ def _storage(matrix: Matrix) -> tuple[Any, Any, Any]:
         return matrix.by_row.data[None], matrix.by_row.indptr, matrix.by_row.indices
     return dense_array(matrix), None, None
 
-
+# %% ../nbs/01_seeding.ipynb #af9c3797
 def sample_squares(
     matrix: Matrix, rank: int, key: int, count: int, relative: bool = False, enough: float = -1.0
 ) -> tuple[Array, Array, Array]:
@@ -186,7 +186,7 @@ def _neighbours(
             n_rows += abs(right - across * _entry(values, starts, positions, row, j)) < limit * abs(right)
         out[square] = min(n_rows, n_cols)
 
-
+# %% ../nbs/01_seeding.ipynb #f033ab8e
 def challenge(matrix: Matrix, seed: Seed, key: int, n_rivals: int) -> Seed:
     "The 2×2 `seed`, or the one of `n_rivals` others that has more neighbours."
     rows, cols, sizes = sample_squares(matrix, 1, key, n_rivals * 256, relative=True)

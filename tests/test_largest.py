@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import sae_lit as sl
 from sae_lit.experiments.largest_designs import TOLERANCES, table_of
 from sae_lit.experiments.synthetic import plant
-from sae_lit.foundations.results import summary
+from sae_lit.foundations.summaries import summary
 from sae_lit.interface.command_line import main
 from sae_lit.search import restarts
 

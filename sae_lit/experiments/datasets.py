@@ -44,7 +44,7 @@ def _heart(path: Path) -> Array:
         table[name] = pd.factorize(table[name], sort=True, use_na_sentinel=False)[0]
     return table.fillna(table.mean()).to_numpy(float)
 
-
+# %% ../../nbs/experiments/datasets.ipynb #4844706a
 def _from_triples(triples: Array) -> Array:
     users, items, ratings = triples[:, :3].astype(int).T
     table = np.zeros((users.max(), items.max()))
@@ -128,6 +128,8 @@ SOURCES = {
     "movielens": Source("https://files.grouplens.org/datasets/movielens/ml-100k.zip", None, _movielens),
     "ozone": Source("https://archive.ics.uci.edu/ml/machine-learning-databases/ozone/onehr.data", None, _ozone),
 }
+
+# %% ../../nbs/experiments/datasets.ipynb #c12cf8ef
 CHECKED = tuple(name for name, source in SOURCES.items() if source.sha256)
 _BUNDLED: dict[str, Callable[[], Array]] = {
     "digits": lambda: datasets.load_digits().data,

@@ -43,7 +43,7 @@ def read_npy(source: Source) -> LabelledMatrix:
     array = np.load(source.path, mmap_mode="r", allow_pickle=False)
     return of_array(np.array(array) if source.path.parent == source.scratch else array, source)
 
-
+# %% ../../nbs/formats/arrays.ipynb #69737210
 def read_npz(source: Source) -> LabelledMatrix:
     shapes = {}
     with zipfile.ZipFile(source.path) as archive:
@@ -96,7 +96,7 @@ def _market_numbers(file: Any, width: int, count: int) -> Array:
         )
     return table.reshape(count, width)
 
-
+# %% ../../nbs/formats/arrays.ipynb #3178d1e6
 def _market_sparse(table: Array, shape: tuple[int, int], mirror: int, notes: list[str]) -> Any:
     places, values = table[:, :2] - 1, table[:, 2] if table.shape[1] > 2 else np.ones(len(table))
     if not ((places == np.floor(places)) & (places >= 0) & (places < shape)).all():
@@ -144,7 +144,7 @@ def _names_in(source: Source, pattern: str, length: int) -> list[list[str]]:
         raise ValueError(f"{min(paths).name} has {len(lines)} lines, but the matrix needs {length}")
     return [list(column) for column in zip_longest(*lines, fillvalue="")]
 
-
+# %% ../../nbs/formats/arrays.ipynb #4065f0e0
 def read_tenx_folder(source: Source) -> LabelledMatrix:
     matrices = {
         path.name: path

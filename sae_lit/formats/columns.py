@@ -44,7 +44,7 @@ def parsed(table: Table, j: int, codes: Sequence[Any] = ()) -> tuple[Array, Arra
         values[np.isin(values, [code for word in words if (code := number(word)) is not None])] = np.nan
     return values, text
 
-
+# %% ../../nbs/formats/columns.ipynb #05f2928d
 def column_values(table: Table, j: int, row_names: Any, source: Source) -> Array | None:
     "The numbers in a column, or None if it is text."
     values, text = parsed(table, j, source.missing)
@@ -75,7 +75,7 @@ def starts_with_count(table: Table) -> bool:
     start = number(texts_of(table.columns[0][:1])[0], table.decimal)
     return start in (0, 1) and bool((np.diff(parsed(table, 0)[0]) == 1).all())
 
-
+# %% ../../nbs/formats/columns.ipynb #b390f209
 def _label_column(table: Table, row_labels: Any) -> int | None:
     if isinstance(row_labels, bool):
         return 0 if row_labels else None
@@ -109,7 +109,7 @@ _DOUBTFUL = (
     r"label|target|group|batch|p[\W_]?val(ue)?|fdr|log2?fc"
 )
 
-
+# %% ../../nbs/formats/columns.ipynb #adea3832
 def _named(pattern: str, names: Sequence[str]) -> list[int]:
     matches = re.compile(rf"[#']*(?:{pattern})'?", re.I).fullmatch
     return [j for j, name in enumerate(names) if matches(name)]
@@ -143,6 +143,15 @@ _SUMMARY = (
 )
 
 
+def _adds_up(line: Array, total: Array, count: Array) -> bool:
+    "Whether nine cells in ten are the sum, or the mean, to within 1% and the line's own rounding."
+    seen, digits = np.isfinite(line), (digits for digits in range(4) if _whole(line * 10**digits))
+    slack = 0.01 * np.abs(line) + (0 if _whole(total) else 0.51 / 10 ** next(digits, np.inf))
+    as_sum = np.abs(line - total) <= slack
+    as_mean = np.abs(line - total / np.maximum(count, 1)) <= slack + 0.5 * _whole(line)
+    return bool(seen.any() and max(as_sum[seen].mean(), as_mean[seen].mean()) > 0.9)
+
+# %% ../../nbs/formats/columns.ipynb #c7b211af
 def _totals(names: Sequence[str], lines: Mapping[int, Array] | Array, noun: str, notes: list[str]) -> set[int]:
     "The lines that are named as the sum or the mean of the others, and are."
     places = list(lines) if isinstance(lines, Mapping) else range(len(lines))
@@ -150,22 +159,12 @@ def _totals(names: Sequence[str], lines: Mapping[int, Array] | Array, noun: str,
         return set()
     parts = [lines[j] for j in places if j not in named]
     total, count = (reduce(np.add, map(each, parts), np.zeros(1)) for each in (np.nan_to_num, np.isfinite))
-    found = set()
-    for j in named:
-        line, seen = lines[j], np.isfinite(lines[j])
-        slack = 0.01 * np.abs(line) + next(
-            (0.51 / 10**digits for digits in range(4) if _whole(line * 10**digits)), 0
-        ) * (not _whole(total))
-        if seen.any() and any(
-            (np.abs(line - each) <= slack + 0.5 * _whole(line) * (each is not total))[seen].mean() > 0.9
-            for each in (total, total / np.maximum(count, 1))
-        ):
-            found.add(j)
-        else:
-            notes.append(f"the {noun} {names[j]!r} does not add up, and was read as data; drop= leaves it out")
+    found = {j for j in named if _adds_up(lines[j], total, count)}
+    for j in sorted(named - found):
+        notes.append(f"the {noun} {names[j]!r} does not add up, and was read as data; drop= leaves it out")
     return found
 
-
+# %% ../../nbs/formats/columns.ipynb #97665ff4
 def _doubts(names: Sequence[str], values: dict[int, Array], notes: list[str]) -> None:
     doubtful = {j for j in _named(_DOUBTFUL, names) if j in values}
     first, *others = values
@@ -205,7 +204,7 @@ def check_known(option: str, wanted: Sequence[Any], *sides: tuple[Any, int]) -> 
     if unknown := [name for name in wanted if str(name) not in known]:
         raise ValueError(f"{option}= names {_listed(unknown)}, which it does not have")
 
-
+# %% ../../nbs/formats/columns.ipynb #d3412cf5
 def frame_of(parts: Iterable[tuple[Any, Any]], labels: Any, length: int) -> Any:
     "Annotations, from names and values. Text that is all numbers becomes numbers; a repeated name is numbered."
     columns: dict[Any, Any] = {}
@@ -224,41 +223,41 @@ def frame_of(parts: Iterable[tuple[Any, Any]], labels: Any, length: int) -> Any:
         columns, pd.RangeIndex(length) if labels is None else pd.Index(labels, tupleize_cols=False)
     )
 
-# %% ../../nbs/formats/columns.ipynb #384b1c25
-def _data_columns(
-    table: Table, names: list[str], label: int | None, rows: Any, source: Source, leading: int
-) -> dict[int, Array]:
-    sides = (table.names, len(names)), (rows or [], 0)
-    check_known("columns", source.columns or (), sides[0])
-    check_known("drop", source.drop, *sides)
-    wanted = (
-        places_of(source.columns, *sides[0]) if source.columns else set(range(leading, len(names))) - {label}
-    )
-    wanted -= places_of(source.drop, *sides[0]) | ({0} if label == 1 and source.row_labels is None else set())
+# %% ../../nbs/formats/columns.ipynb #9b1d2e20
+def _wanted(table: Table, names: list[str], label: int | None, source: Source, leading: int) -> set[int]:
+    side = table.names, len(names)
+    wanted = places_of(source.columns, *side) if source.columns else set(range(leading, len(names))) - {label}
+    wanted -= places_of(source.drop, *side) | ({0} if label == 1 and source.row_labels is None else set())
     if not source.columns and table.names:  # a gene's ids may be partly text, which must be no error
         suspects = set(_named("|".join([_IDENTIFIER, _OF_A_GENE, *sum(_PAIRS, ())]), names))
         wanted -= {j for j in wanted & suspects if len(suspects) < 9 and parsed(table, j)[1].any()}
+    return wanted
+
+
+def _too_few(table: Table, names: list[str], label: int | None, count: int) -> ValueError:
+    message = f"it has {'only one' if count else 'no'} column of numbers, too small for a matrix"
+    if text := [names[j] for j in range(len(names)) if j != label and is_text(table, j)]:
+        message += f"; these hold text: {_listed(text)}"
+        message += "; for a long table, say format='triples' and name its three columns="
+    return ValueError(message)
+
+# %% ../../nbs/formats/columns.ipynb #6ab55487
+def _data_columns(
+    table: Table, names: list[str], label: int | None, rows: Any, source: Source, leading: int
+) -> dict[int, Array]:
+    check_known("columns", source.columns or (), (table.names, len(names)))
+    check_known("drop", source.drop, (table.names, len(names)), (rows or [], 0))
+    wanted = _wanted(table, names, label, source, leading)
     values = {j: line for j in sorted(wanted) if (line := column_values(table, j, rows, source)) is not None}
     if source.columns and (text := [names[j] for j in sorted(wanted - values.keys())]):
         raise ValueError(f"columns= names {_listed(text)}, which hold text")
     if not source.columns and table.names and len(values) > 2:
-        values = {
-            j: values[j] for j in sorted(values.keys() - (set() if leading else _describing(names, values)))
-        }
-        values = {j: values[j] for j in sorted(values.keys() - _totals(names, values, "column", source.notes))}
+        for j in () if leading else _describing(names, values):
+            del values[j]
+        for j in _totals(names, values, "column", source.notes):
+            del values[j]
     if len(values) < 2:
-        text = [names[j] for j in range(len(names)) if j != label and is_text(table, j)]
-        hint = (
-            (
-                f"; these hold text: {_listed(text)}; for a long table, say "
-                "format='triples' and name its three columns="
-            )
-            if text
-            else ""
-        )
-        raise ValueError(
-            f"it has {'only one' if values else 'no'} column of numbers, too small for a matrix{hint}"
-        )
+        raise _too_few(table, names, label, len(values))
     if not source.columns:
         _doubts(names, values, source.notes)
     return values
@@ -301,59 +300,66 @@ def _data_rows(values: Array, rows: list[str] | None, source: Source) -> Array:
             kept[places[list(_totals([rows[i] for i in places], values[kept], "row", source.notes))]] = False
     return kept
 
-# %% ../../nbs/formats/columns.ipynb #91616425
-def as_labelled(table: Table, source: Source, leading: int = 0) -> LabelledMatrix:
-    "The first `leading` columns are known to be no data."
-    table, leading = (table, leading) if leading else _one_measure(table, source)
-    notes, label = source.notes, _label_column(table, source.row_labels)
-    if (
-        label is not None
-        and source.row_labels is None
-        and table.names
-        and table.names[label] in (source.columns or ())
-    ):
-        label = None
-    names, rows = (
-        table.names or [f"column {j + 1}" for j in range(len(table.columns))],
-        None if label is None else texts_of(table.columns[label]),
-    )
-    if rows and source.row_labels is None and all(map(is_figure, rows[:50])):
-        notes.append("took the first column's numbers for row names; row_labels=False reads them as values")
+# %% ../../nbs/formats/columns.ipynb #197eb202
+def _row_names(table: Table, source: Source) -> tuple[int | None, list[str] | None]:
+    "The column that holds them, and the names."
+    label, guessed = _label_column(table, source.row_labels), source.row_labels is None
+    if label is None or (guessed and table.names and table.names[label] in (source.columns or ())):
+        return None, None
+    rows = texts_of(table.columns[label])
+    if rows and guessed and all(map(is_figure, rows[:50])):
+        source.notes.append(
+            "took the first column's numbers for row names; row_labels=False reads them as values"
+        )
     if rows and not rows[0] and all(rows[1:]):
-        notes.append(f"line {table.line_numbers[0]} has no name and was read as data; is it a second header?")
-    columns = _data_columns(table, names, label, rows, source, leading)
-    others = [j for j in range(len(names)) if j != label and j not in columns]
-    text = {j for j in others if is_text(table, j)}
-    beside = [
+        line = table.line_numbers[0]
+        source.notes.append(f"line {line} has no name and was read as data; is it a second header?")
+    return label, rows
+
+# %% ../../nbs/formats/columns.ipynb #7fc3b524
+def _beside(table: Table, names: list[str], others: list[int], notes: list[str]) -> list[tuple[str, Any]]:
+    "The names and values of the columns `others`: lists of text, or arrays of numbers."
+    text = [j for j in others if is_text(table, j)]
+    for kind, places in ("text", text), ("numeric", sorted(set(others) - set(text))):
+        if places:
+            listed = _listed([names[j] for j in places]) + "; columns= chooses" * (kind == "numeric")
+            notes.append(f"set aside {len(places)} {kind} column(s) in row_annotations: {listed}")
+    return [
         (names[j] or "index", list(table.columns[j]) if j in text else parsed(table, j)[0].copy())
         for j in others
     ]
-    for kind, places in ("text", sorted(text)), ("numeric", sorted(set(others) - text)):
-        if places:
-            notes.append(
-                (
-                    f"set aside {len(places)} {kind} column(s) in row_annotations: "
-                    f"{_listed([names[j] for j in places])}"
-                )
-                + "; columns= chooses" * (kind == "numeric")
-            )
+
+# %% ../../nbs/formats/columns.ipynb #14654bc0
+def _above(
+    table: Table, columns: Iterable[int], rows: Any, values: Array, kept: Array, notes: list[str]
+) -> Any:
+    above: list[Any] = [
+        (line[0], [(line + [""] * len(table.columns))[j] for j in columns]) for line in table.described
+    ]
+    above += [(rows[i], values[i].copy()) for i in np.flatnonzero(~kept)]
+    if above:
+        notes.append(
+            f"set aside {len(above)} row(s) in col_annotations: {_listed([name for name, _ in above])}"
+        )
+    return above
+
+# %% ../../nbs/formats/columns.ipynb #7cb4cd08
+def as_labelled(table: Table, source: Source, leading: int = 0) -> LabelledMatrix:
+    "The first `leading` columns are known to be no data."
+    table, leading = (table, leading) if leading else _one_measure(table, source)
+    names, notes = table.names or [f"column {j + 1}" for j in range(len(table.columns))], source.notes
+    label, rows = _row_names(table, source)
+    columns = _data_columns(table, names, label, rows, source, leading)
+    beside = _beside(table, names, [j for j in range(len(names)) if j != label and j not in columns], notes)
     cols, values = None if table.names is None else [names[j] for j in columns], _stacked(table, columns)
     if cols and len(set(cols)) < len(cols) and not table.described:
         notes.append(
             f"column names repeat; if line {table.line_numbers[0]} is a second header, leave it out with drop="
         )
     kept, by_row = _data_rows(values, rows, source), frame_of(beside, rows, len(values))
-    above = [(line[0], [(line + [""] * len(names))[j] for j in columns]) for line in table.described]
-    above += [(rows[i], values[i].copy()) for i in np.flatnonzero(~kept) if rows]
-    if above:
-        notes.append(
-            f"set aside {len(above)} row(s) in col_annotations: {_listed([name for name, _ in above])}"
-        )
+    by_col = frame_of(_above(table, columns, rows, values, kept, notes), cols, values.shape[1])
     if rows and not kept.all():
         values, rows, by_row = values[kept], list(itertools.compress(rows, kept)), by_row[kept]
-    set_aside = {
-        name: list(itertools.compress(table.columns[j], kept)) for name, j in zip(by_row, others) if j in text
-    }
-    return LabelledMatrix(
-        values, rows, cols, "zero", set_aside, (), by_row, frame_of(above, cols, values.shape[1])
-    )
+    texts = {name: cells for name, (_, cells) in zip(by_row, beside) if isinstance(cells, list)}
+    set_aside = {name: list(itertools.compress(cells, kept)) for name, cells in texts.items()}
+    return LabelledMatrix(values, rows, cols, "zero", set_aside, (), by_row, by_col)

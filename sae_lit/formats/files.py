@@ -81,7 +81,7 @@ FORMATS: list[tuple[bytes, Reader]] = [
     ),
 ]
 
-
+# %% ../../nbs/formats/files.ipynb #09ede246
 def _reader_of(source: Source) -> Reader:
     if source.path.is_dir():
         return read_tenx_folder
@@ -104,7 +104,7 @@ _TABLES = (
     read_arff,
 )
 
-
+# %% ../../nbs/formats/files.ipynb #c3d06a18
 def _chosen(table: LabelledMatrix, source: Source) -> LabelledMatrix:
     sides = (
         (table.row_labels if table.row_labels is not None else [], table.shape[0]),
@@ -160,7 +160,7 @@ def _note_odd_values(values: Any, notes: list[str]) -> None:
     elif max(-float(low), float(high)) >= 2**53:
         notes.append("numbers over 2⁵³ are held to 16 digits only")
 
-
+# %% ../../nbs/formats/files.ipynb #467291b1
 def _read(source: Source) -> LabelledMatrix:
     reader = _reader_of(source := source if source.path.is_dir() else unpacked(source))
     table = reader(source)
@@ -197,7 +197,7 @@ def _listed(option: str, given: Any) -> tuple[Any, ...]:
         raise ValueError(f"{option} must be a name, a number or a list of them, not {given!r}")
     return values
 
-
+# %% ../../nbs/formats/files.ipynb #95a4673a
 def _opened(path: Path, source: Source) -> Source:
     "A pipe can be read only once, so it is copied."
     if str(path) == "-":
@@ -206,6 +206,39 @@ def _opened(path: Path, source: Source) -> Source:
         return source
     with path.open("rb") as file:
         return source.copy_of(chunks_of(file))
+
+# %% ../../nbs/formats/files.ipynb #e17ffc36
+def _read_or_explain(path: Path, *options: Any) -> LabelledMatrix:
+    if str(path) != "-" and not (path.stat() and os.access(path, os.R_OK)):
+        raise PermissionError(errno.EACCES, "it may not be read", str(path))
+    with temporary(Path(tempfile.mkdtemp(prefix="sae_lit-"))) as scratch:
+        try:
+            return _read(_opened(path, Source(path, scratch, *options)))
+        except ValueError as error:
+            raise ValueError(f"{path.name or path}: {error}") from error
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise ValueError(f"{path.name or path}: it is damaged, or not what it seems ({cause})") from error
+
+# %% ../../nbs/formats/files.ipynb #d9a318a9
+def _check_layout(format: Any, header: Any, delimiter: Any, decimal: Any) -> None:
+    if not (header is None or isinstance(header, bool)):
+        raise ValueError(f"header must be True, False or None, not {header!r}")
+    if delimiter is not None and not (
+        isinstance(delimiter, str) and (len(delimiter) == 1 or delimiter == "::")
+    ):
+        raise ValueError(f"delimiter must be one character, or '::', not {delimiter!r}")
+    check_choice("format", format or "table", ("table", "triples", "named triples"))
+    check_choice("decimal", decimal or ".", (".", ","))
+
+
+def _limits(skip_lines: Any, bad_cells: Any, repeats: Any, max_cells: Any) -> tuple[int, bool, str, int]:
+    return (
+        check_count("skip_lines", skip_lines, least=0),
+        check_choice("bad_cells", bad_cells, ("error", "missing")) == "error",
+        check_choice("repeats", repeats, ("error", "last", "mean")),
+        check_count("max_cells", max_cells),
+    )
 
 # %% ../../nbs/formats/files.ipynb #5024372e
 def read_matrix(
@@ -261,38 +294,8 @@ def read_matrix(
     >>> X.values.tolist(), list(X.row_annotations)
     ([[5.0, nan], [7.0, 2.0]], ['entrez_id'])
     """
-    if not (header is None or isinstance(header, bool)):
-        raise ValueError(f"header must be True, False or None, not {header!r}")
-    if delimiter is not None and not (
-        isinstance(delimiter, str) and (len(delimiter) == 1 or delimiter == "::")
-    ):
-        raise ValueError(f"delimiter must be one character, or '::', not {delimiter!r}")
-    check_choice("format", format or "table", ("table", "triples", "named triples"))
-    check_choice("decimal", decimal or ".", (".", ","))
-    options = (
-        name,
-        format,
-        header,
-        row_labels,
-        delimiter,
-        decimal,
-        encoding,
-        check_count("skip_lines", skip_lines, least=0),
-        check_choice("bad_cells", bad_cells, ("error", "missing")) == "error",
-        check_choice("repeats", repeats, ("error", "last", "mean")),
-        check_count("max_cells", max_cells),
-        _listed("columns", columns) or None,
-        _listed("drop", drop),
-        _listed("missing", missing),
-    )
-    if str(path := Path(path)) != "-" and not (path.stat() and os.access(path, os.R_OK)):
-        raise PermissionError(errno.EACCES, "it may not be read", str(path))
-    with temporary(Path(tempfile.mkdtemp(prefix="sae_lit-"))) as scratch:
-        try:
-            return _read(_opened(path, Source(path, scratch, *options)))
-        except ValueError as error:
-            raise ValueError(f"{path.name or path}: {error}") from error
-        except Exception as error:  # each library has its own ways to meet a damaged file
-            raise ValueError(
-                f"{path.name or path}: it is damaged, or not what it seems ({type(error).__name__}: {error})"
-            ) from error
+    _check_layout(format, header, delimiter, decimal)
+    layout = name, format, header, row_labels, delimiter, decimal, encoding
+    limits = _limits(skip_lines, bad_cells, repeats, max_cells)
+    choices = _listed("columns", columns) or None, _listed("drop", drop), _listed("missing", missing)
+    return _read_or_explain(Path(path), *layout, *limits, *choices)

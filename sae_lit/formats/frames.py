@@ -36,7 +36,7 @@ def _filled(sheet: Any, max_cells: int) -> Iterator[tuple[int, dict[int, Any]]]:
         if cells := {j: cell for j, cell in enumerate(row) if cell is not None}:
             yield at, cells
 
-
+# %% ../../nbs/formats/frames.ipynb #8f91c16a
 def _sheet_cells(source: Source) -> dict[int, dict[int, Any]]:
     with zipfile.ZipFile(source.path) as archive:
         if sum(each.file_size for each in archive.infolist()) > source.max_bytes:
@@ -102,7 +102,7 @@ def _table_of(frame: Any) -> Table:
         range(1, len(frame) + 1),
     )
 
-
+# %% ../../nbs/formats/frames.ipynb #1edb35fe
 def _of_arrow(arrow: Any, source: Source) -> LabelledMatrix:
     frame, described = arrow.to_pandas(), (arrow.schema.pandas_metadata or {}).get("columns", [])
     coded = [str(name) for name, kind in frame.dtypes.items() if isinstance(kind, pd.CategoricalDtype)]

@@ -36,7 +36,7 @@ def _sparse(kind: Any, group: Any, parts: str, shape: Sequence[int], source: Sou
         shape,
     )
 
-
+# %% ../../nbs/formats/hdf5.ipynb #e80da59a
 def _names(dataset: Any, source: Source) -> Any:
     values = _dense(dataset, source)
     return (
@@ -95,7 +95,7 @@ def _read_h5ad(file: Any, source: Source) -> LabelledMatrix:
         values, list(rows.index), list(cols.index), row_annotations=rows, col_annotations=cols
     )
 
-
+# %% ../../nbs/formats/hdf5.ipynb #16df35b7
 def _read_tenx(group: Any, source: Source) -> LabelledMatrix:
     values = _sparse(
         scipy.sparse.csc_array, group, "data indices indptr", _dense(group["shape"], source).tolist(), source
@@ -125,7 +125,7 @@ def _read_plain(file: Any, source: Source) -> LabelledMatrix:
         return LabelledMatrix(_sparse(scipy.sparse.csc_array, part, "data ir jc", shapes[name], source))
     return of_array(_dense(part, source).T if matlab else _dense(part, source), source)
 
-
+# %% ../../nbs/formats/hdf5.ipynb #8a28d721
 def read_hdf5(source: Source) -> LabelledMatrix:
     with needs("h5py").File(source.path) as file:
         if "obs" in file and "var" in file:

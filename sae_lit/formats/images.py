@@ -38,7 +38,7 @@ def _upright(pixels: Array, orientation: int) -> Array:
     pixels = pixels.swapaxes(0, 1) if orientation > 4 else pixels
     return pixels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
-
+# %% ../../nbs/formats/images.ipynb #de3df1da
 def read_picture(source: Source) -> LabelledMatrix:
     with Image.open(source.path, formats=["PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP"]) as image:
         check_size(image.size[::-1], source.max_cells)
@@ -85,7 +85,20 @@ def _is_plain_tiff(source: Source) -> bool:
         )
     return False
 
+# %% ../../nbs/formats/images.ipynb #0daae393
+def _with_gaps(pixels: Array, code: str | None, title: str, source: Source) -> Array:
+    if code is None or not (gaps := pixels == np.array(float(code)).astype(pixels.dtype)).any():
+        return pixels
+    source.notes.append(f"read its {title}, {code}, as missing")
+    return np.where(gaps, np.nan, pixels)
 
+
+def _is_colour(page: Any) -> bool:
+    "Red, green and blue, and perhaps transparency. Any other fourth band makes it a cube."
+    three = page.samplesperpixel - len(page.extrasamples) == 3 and page.samplesperpixel < 5
+    return int(page.photometric) in (2, 6) and three and 0 not in page.extrasamples
+
+# %% ../../nbs/formats/images.ipynb #2abeee17
 def read_tiff(source: Source) -> LabelledMatrix:
     if not all(map(importlib.util.find_spec, ("tifffile", "imagecodecs"))) and _is_plain_tiff(source):
         return read_picture(source)
@@ -96,12 +109,7 @@ def read_tiff(source: Source) -> LabelledMatrix:
         source.notes.extend(["read the first of several images"] * (len(file.series) > 1))
         orientation, no_data, palette = tags.valueof(274, 1), tags.valueof(42113), page.colormap
         pixels = np.moveaxis(pixels, [series.axes.index(axis) for axis in "YX"], [0, 1])
-        is_colour = (
-            colours in (2, 6)
-            and page.samplesperpixel - len(page.extrasamples) == 3
-            and page.samplesperpixel < 5
-            and 0 not in page.extrasamples  # a fourth band that is not transparency
-        )
+        is_colour = _is_colour(page)
         stacked = pixels.ndim > 2 + ("S" in series.axes)
     if colours not in (0, 1, 2, 3) and _is_plain_tiff(source):  # such as CMYK
         return read_picture(source)
@@ -109,9 +117,7 @@ def read_tiff(source: Source) -> LabelledMatrix:
         source.notes.append("read the first of several frames")
         pixels = pixels.reshape(*pixels.shape[:2], -1, page.samplesperpixel)[:, :, 0]
     pixels = _upright(pixels.reshape(*pixels.shape[:2], -1), int(orientation))
-    if no_data is not None and (gaps := pixels == np.array(float(no_data)).astype(pixels.dtype)).any():
-        source.notes.append(f"read its no-data value, {no_data}, as missing")
-        pixels = np.where(gaps, np.nan, pixels)
+    pixels = _with_gaps(pixels, no_data, "no-data value", source)
     if colours == 3:
         return _grey((palette.T[pixels[:, :, 0]] >> 8).astype(np.uint8), source)
     return _grey(pixels, source) if is_colour else of_array(pixels, source)
@@ -166,12 +172,7 @@ def read_envi(source: Source) -> LabelledMatrix:
         .transpose([order.index(axis) for axis in "yxb"])
         .astype(kind)
     )
-    if (
-        "data ignore value" in facts
-        and (gaps := cube == np.array(float(facts["data ignore value"])).astype(kind)).any()
-    ):
-        source.notes.append(f"read its data ignore value, {facts['data ignore value']}, as missing")
-        cube = np.where(gaps, np.nan, cube)
+    cube = _with_gaps(cube, facts.get("data ignore value"), "data ignore value", source)
     source.notes.extend(
         f"its {key} was not applied"
         for key in ("reflectance scale factor", "data gain values", "bbl")

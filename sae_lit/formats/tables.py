@@ -30,7 +30,7 @@ def _without_margins(lines: list[Line], notes: list[str]) -> list[Line]:
     )
     return [Line(line.number, line.cells[first:last]) for line in lines]
 
-
+# %% ../../nbs/formats/tables.ipynb #271998fc
 def _header_line(lines: list[Line], last: int, width: int, stated: bool) -> int:
     "Of full lines of text above the numbers, the last; unless it repeats itself, as units or 'ND' do."
     distinct = [len(set(line.cells[1:])) == width - 1 for line in lines[: last + 1]]
@@ -43,13 +43,8 @@ def _header_line(lines: list[Line], last: int, width: int, stated: bool) -> int:
     return last
 
 # %% ../../nbs/formats/tables.ipynb #d54c529e
-def _body(lines: list[Line], stated_header: bool, notes: list[str]) -> tuple[list[Line], int]:
-    "The table's lines, its header among them, and its width."
-    lines = _without_margins(lines, notes)
-    figures = [line.cells for line in lines[:300] if any(map(is_figure, line.cells[:300]))]
-    if not figures:
-        raise ValueError("it holds no table of numbers; if it should, give its delimiter")
-    width = Counter(map(len, figures[::-1])).most_common(1)[0][0]
+def _first_line(lines: list[Line], width: int, stated_header: bool) -> int:
+    "The place of the header, or of the first data if there is none."
     full = [sum(map(bool, line.cells)) >= max(2, (width + 1) // 2) for line in lines[:100]]
     start = next((i for i, line in enumerate(lines[:100]) if _is_data(line.cells, width)), 0)
     while (
@@ -61,7 +56,18 @@ def _body(lines: list[Line], stated_header: bool, notes: list[str]) -> tuple[lis
         start += 2  # a title with a number in it, above the header
     names = [i for i in range(min(start, 100)) if full[i] and not _is_blank_row(lines[i].cells)]
     if names and len(cells := lines[names[-1]].cells) >= width - 1 + cells[0].startswith("#"):
-        start = _header_line(lines, names[-1], width, stated_header)
+        return _header_line(lines, names[-1], width, stated_header)
+    return start
+
+# %% ../../nbs/formats/tables.ipynb #235e9994
+def _body(lines: list[Line], stated_header: bool, notes: list[str]) -> tuple[list[Line], int]:
+    "The table's lines, its header among them, and its width."
+    lines = _without_margins(lines, notes)
+    figures = [line.cells for line in lines[:300] if any(map(is_figure, line.cells[:300]))]
+    if not figures:
+        raise ValueError("it holds no table of numbers; if it should, give its delimiter")
+    width = Counter(map(len, figures[::-1])).most_common(1)[0][0]
+    start = _first_line(lines, width, stated_header)
     end = len(lines)
     while (
         len(lines[end - 1].cells) < width and not any(map(is_figure, lines[end - 1].cells)) and end > start + 1
@@ -105,7 +111,7 @@ NAMING = re.compile(
     re.I,
 )
 
-
+# %% ../../nbs/formats/tables.ipynb #48c54096
 def _has_header(first: list[str], below: list[list[str]], decimal: str, notes: list[str]) -> bool:
     if len(first) != len(below[0]):
         return True
@@ -121,34 +127,31 @@ def _has_header(first: list[str], below: list[list[str]], decimal: str, notes: l
     top, rest = top[numeric], rest[:, numeric]
     if len(top) < 2 or not np.isfinite(top).all() or not np.isfinite(rest).any():
         return False
-    rest = rest * (sign := 1 if top[-1] > top[0] else -1)
-    steps, whole, seen = np.diff(top := top * sign), (top % 1 == 0).all(), rest[np.isfinite(rest)]
-    ordered = (steps > 0).all() and not (np.diff(rest) > 0).all(axis=1).any()
-    apart = (sign * top).min() > (sign * seen).max() + np.ptp(seen)
-    even = ordered and np.allclose(steps, steps[0], rtol=0.02)
-    years = (
-        even
-        and whole
-        and len(top) > 2
-        and 1500 < np.abs(top).min()
-        and np.abs(top).max() < 2200
-        and steps[0] in (1, 2, 5, 10)
-    )
+    return _are_names(top, rest, first, bool(top_text.any()), notes)
+
+# %% ../../nbs/formats/tables.ipynb #aba00ab2
+def _order_of(top: Array, rest: Array) -> tuple[Any, Any, Any]:
+    "Whether the first line is clearly names; whether its steps are even; and whether it is at all orderly."
+    sign, seen, whole = 1 if top[-1] > top[0] else -1, rest[np.isfinite(rest)], (top % 1 == 0).all()
+    steps, rising = sign * np.diff(top), sign * np.diff(rest) > 0
+    ordered = (steps > 0).all() and not rising.all(axis=1).any()
+    apart, even = top.min() > seen.max() + np.ptp(seen), ordered and np.allclose(steps, steps[0], rtol=0.02)
+    dated = whole and len(top) > 2 and 1500 < np.abs(top).min() and np.abs(top).max() < 2200
     unlike = apart or (whole and len(top) > 2 + 2 * (sign < 0) and (rest % 1 > 0).any(axis=1).all())
-    long_run = ordered and len(top) >= 12 and len(below) > 4 and (np.diff(rest) > 0).mean() < 0.8
-    if (
-        (apart and whole and (steps == 1).all())
-        or (ordered and unlike)
-        or years
-        or long_run
-        or (even and len(top) > 4 and top_text.any())
-    ):
+    counting, years = apart and whole and (steps == 1).all(), even and dated and steps[0] in (1, 2, 5, 10)
+    long_run = ordered and len(top) >= 12 and len(rest) > 4 and rising.mean() < 0.8
+    return counting or years or long_run or (ordered and unlike), even, apart or (steps > 0).all()
+
+# %% ../../nbs/formats/tables.ipynb #7b9b879f
+def _are_names(top: Array, rest: Array, first: list[str], with_text: bool, notes: list[str]) -> bool:
+    clear, even, orderly = _order_of(top, rest)
+    if clear or (even and len(top) > 4 and with_text):
         notes.append("took the first line's numbers for column names; header=False reads them as values")
         return True
-    if even and len(top) >= (3 if top_text.any() else 4):
+    if even and len(top) >= (3 if with_text else 4):
         shown = ", ".join(first[:4])
         raise ValueError(f"its first line ({shown}, …) may be names or values; say header=True or header=False")
-    if len(top) > 4 and len(set(top)) == len(top) and (top_text.any() or (steps > 0).all() or apart):
+    if len(top) > 4 and len(set(top)) == len(top) and (with_text or orderly):
         notes.append("read the first line as values; header=True takes it for column names")
     return False
 
@@ -165,7 +168,7 @@ class Table(NamedTuple):
     described: tuple[list[str], ...] = ()  # further lines of the header, each with its name first
     store: Array | None = None  # if given, its columns are the arrays among `columns`
 
-
+# %% ../../nbs/formats/tables.ipynb #c05d78a3
 _DESCRIBING = re.compile(r"aid|eweight|eorder|composite element ref", re.I)  # Cluster's lines, and Firehose's
 
 
@@ -184,6 +187,18 @@ def _split_header(lines: list[Line], count: int) -> tuple[list[Line], tuple[list
             )  # as pandas writes levels
     extra = [line for line in lines[1:6] if line.cells and _DESCRIBING.fullmatch(line.cells[0])]
     return [line for line in lines[:6] if line not in extra] + lines[6:], tuple(line.cells for line in extra)
+
+# %% ../../nbs/formats/tables.ipynb #b894e7ef
+def _even_out(lines: list[Line], width: int, strict: bool, notes: list[str]) -> None:
+    for number, cells in lines:
+        if len(cells) < width and not strict:
+            notes.append(f"line {number} is short; its last {width - len(cells)} value(s) are missing")
+            cells += [""] * (width - len(cells))
+        elif len(cells) != width:
+            if any(cells[width:]) or len(cells) < width:
+                way_out = "; bad_cells='missing' fills it" if len(cells) < width else ""
+                raise ValueError(f"line {number} has {len(cells)} cells, where others have {width}{way_out}")
+            del cells[width:]
 
 # %% ../../nbs/formats/tables.ipynb #720fbdb0
 def lay_out(
@@ -214,15 +229,7 @@ def lay_out(
         if len(names) < width - 1 or (strict and len(names) > width):
             raise ValueError(f"its header has {len(names)} names, but its lines have {width} cells")
         names, width = ["", *names] if len(names) < width else names, max(width, len(names))
-    for number, cells in lines:
-        if len(cells) < width and not strict:
-            notes.append(f"line {number} is short; its last {width - len(cells)} value(s) are missing")
-            cells += [""] * (width - len(cells))
-        elif len(cells) != width:
-            if any(cells[width:]) or len(cells) < width:
-                way_out = "; bad_cells='missing' fills it" if len(cells) < width else ""
-                raise ValueError(f"line {number} has {len(cells)} cells, where others have {width}{way_out}")
-            del cells[width:]
+    _even_out(lines, width, strict, notes)
     return Table(
         names, list(zip(*(line.cells for line in lines))), [line.number for line in lines], decimal, above
     )

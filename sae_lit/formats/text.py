@@ -11,6 +11,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,49 +52,35 @@ def _count_lines(source: Source, delimiter: str) -> int:
 _NULLS = sorted({spelling for word in MISSING for spelling in (word, word.upper(), word.title())} | {"NaN"})
 
 
-def _batches(source: Source, delimiter: str, table: Table, numeric: list[bool]) -> Iterator[list[Any]]:
-    "The columns of some lines at a time, from the first line of data on."
-    names, skipped = list(map(str, range(len(numeric)))), table.line_numbers[0] - 1
-    if importlib.util.find_spec("pyarrow") is None:
-        kinds = {name: float if kind else str for name, kind in zip(names, numeric)}
-        nulls = {name: _NULLS if kind else [] for name, kind in zip(names, numeric)}
-        options = {
-            "dtype": kinds,
-            "na_values": nulls,
-            "keep_default_na": False,
-            "float_precision": "round_trip",
-        }
-        with pd.read_csv(
-            source.path,
-            sep=delimiter,
-            names=names,
-            skiprows=skipped,
-            decimal=table.decimal,
-            chunksize=2**20 // len(names) + 1,
-            **options,
-        ) as frames:
-            for frame in frames:
-                if (
-                    frame.index.dtype != np.int64 or frame[names[-1]].isna().any()
-                ):  # a line may be long, or short
-                    raise ValueError("uneven lines")
-                yield [
-                    frame[name].to_numpy() if kind else frame[name].tolist()
-                    for name, kind in zip(names, numeric)
-                ]
-        return
-    arrow = needs("pyarrow.csv")
-    types = {name: "float64" if kind else "string" for name, kind in zip(names, numeric)}
+def _by_pandas(path: Path, delimiter: str, table: Table, numeric: dict[str, bool]) -> Iterator[list[Any]]:
+    options = {
+        "sep": delimiter,
+        "names": list(numeric),
+        "skiprows": table.line_numbers[0] - 1,
+        "decimal": table.decimal,
+        "dtype": {name: float if kind else str for name, kind in numeric.items()},
+        "na_values": {name: _NULLS if kind else [] for name, kind in numeric.items()},
+        "keep_default_na": False,
+        "float_precision": "round_trip",
+    }
+    with pd.read_csv(path, chunksize=2**20 // len(numeric) + 1, **options) as frames:
+        for frame in frames:
+            if frame.index.dtype != np.int64 or frame.iloc[:, -1].isna().any():  # a line may be long, or short
+                raise ValueError("uneven lines")
+            yield [frame[name].to_numpy() if kind else frame[name].tolist() for name, kind in numeric.items()]
+
+# %% ../../nbs/formats/text.ipynb #b038fc82
+def _by_arrow(path: Path, delimiter: str, table: Table, numeric: dict[str, bool]) -> Iterator[list[Any]]:
+    arrow, size, skipped = needs("pyarrow.csv"), max(2**21, 2**10 * len(numeric)), table.line_numbers[0] - 1
+    types = {name: "float64" if kind else "string" for name, kind in numeric.items()}
     reading = arrow.ReadOptions(
-        use_threads=False, block_size=max(2**21, 2**10 * len(names)), skip_rows=skipped, column_names=names
+        use_threads=False, block_size=size, skip_rows=skipped, column_names=list(numeric)
     )
     converting = arrow.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=table.decimal)
-    with arrow.open_csv(source.path, reading, arrow.ParseOptions(delimiter=delimiter), converting) as batches:
+    with arrow.open_csv(path, reading, arrow.ParseOptions(delimiter=delimiter), converting) as batches:
         for batch in batches:
-            yield [
-                each.to_numpy(zero_copy_only=False) if kind else each.to_pylist()
-                for each, kind in zip(batch.columns, numeric)
-            ]
+            columns = zip(batch.columns, numeric.values())
+            yield [each.to_numpy(zero_copy_only=False) if kind else each.to_pylist() for each, kind in columns]
 
 # %% ../../nbs/formats/text.ipynb #4e719d9a
 def _in_bulk(source: Source, delimiter: str, table: Table, n_lines: int) -> Table:
@@ -106,7 +93,8 @@ def _in_bulk(source: Source, delimiter: str, table: Table, n_lines: int) -> Tabl
     store, count = np.empty((n_lines - table.line_numbers[0] + 1, sum(numeric)), order="F"), 0
     lines = iter(store.T)
     columns: list[Any] = [next(lines) if kind else [] for kind in numeric]
-    for batch in _batches(source, delimiter, table, numeric):
+    parser = _by_arrow if importlib.util.find_spec("pyarrow") else _by_pandas
+    for batch in parser(source.path, delimiter, table, {str(j): kind for j, kind in enumerate(numeric)}):
         for column, part, kind in zip(columns, batch, numeric):
             if kind:
                 column[count : count + len(part)] = part
@@ -156,7 +144,7 @@ def text_table(source: Source, described: int = 0) -> Table:
         decode(source.path.read_bytes(), source.encoding, source.notes), source, delimiter, described
     )
 
-
+# %% ../../nbs/formats/text.ipynb #3218bc90
 def matrix_of(table: Table, source: Source) -> LabelledMatrix:
     "Ratings, or a plain matrix."
     return as_ratings(triples, source) if (triples := triples_in(table, source)) else as_labelled(table, source)

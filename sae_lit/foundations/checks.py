@@ -148,7 +148,7 @@ def label_array(labels: Any) -> Array | None:
     array.flags.writeable = False
     return array
 
-
+# %% ../../nbs/foundations/checks.ipynb #f35e9f1f
 def _frame_values(frame: Any) -> Any:
     kinds = [dtype.kind for dtype in frame.dtypes]
     if kinds and all(
@@ -185,34 +185,36 @@ def _check_integers(array: Array, name: str = "X") -> None:
             if int(float(value)) != value:
                 _refuse_integer(name, value)
 
-# %% ../../nbs/foundations/checks.ipynb #41148762
+# %% ../../nbs/foundations/checks.ipynb #5641276b
+def _of_objects(array: Array, name: str) -> Array:
+    for value in array.flat:
+        if not (value is None or isinstance(value, numbers.Real | Decimal | np.bool_)):
+            raise ValueError(f"{name} must be numeric, but it holds {value!r}")
+        if isinstance(value, numbers.Integral) and (abs(int(value)) > 1e300 or int(float(value)) != int(value)):
+            _refuse_integer(name, value)
+    return array.astype(float)
+
+
+def _is_masked(value: Any) -> bool:
+    return _is_instance(value, "numpy.ma", "MaskedArray")
+
+# %% ../../nbs/foundations/checks.ipynb #59c38de7
 def _real_array(X: Any, name: str = "X") -> Array:
     try:
-        if isinstance(X, list | tuple) and any(_is_instance(row, "numpy.ma", "MaskedArray") for row in X):
+        if isinstance(X, list | tuple) and any(map(_is_masked, X)):
             X = np.ma.array([np.ma.getdata(row) for row in X], mask=[np.ma.getmaskarray(row) for row in X])
         array = np.asarray(X)
     except ValueError as error:
         raise ValueError(f"{name} must be 2-D, with rows of equal length") from error
     if array.dtype.kind == "O" and array.ndim:
-        for value in array.flat:
-            if not (value is None or isinstance(value, numbers.Real | Decimal | np.bool_)):
-                raise ValueError(f"{name} must be numeric, but it holds {value!r}")
-            if isinstance(value, numbers.Integral) and (
-                abs(int(value)) > 1e300 or int(float(value)) != int(value)
-            ):
-                _refuse_integer(name, value)
-        array = array.astype(float)
+        array = _of_objects(array, name)
     if array.dtype.kind not in "biuf":
-        raise ValueError(
-            f"{name} must be a 2-D array of real numeric values, not {type(X).__name__} of {array.dtype}"
-        )
-    _check_integers(
-        np.ma.filled(X, 0) if _is_instance(X, "numpy.ma", "MaskedArray") and X.dtype.kind in "iu" else array,
-        name,
-    )
+        given = f"{type(X).__name__} of {array.dtype}"
+        raise ValueError(f"{name} must be a 2-D array of real numeric values, not {given}")
+    _check_integers(np.ma.filled(X, 0) if _is_masked(X) and X.dtype.kind in "iu" else array, name)
     if array.dtype.kind == "f" and array.itemsize not in (4, 8) or not array.dtype.isnative:
         array = array.astype(float)
-    return np.where(X.mask, np.nan, array) if _is_instance(X, "numpy.ma", "MaskedArray") else array
+    return np.where(X.mask, np.nan, array) if _is_masked(X) else array
 
 # %% ../../nbs/foundations/checks.ipynb #3d50a6ea
 def _unwrap(X: Any) -> LabelledMatrix:
@@ -229,7 +231,7 @@ def _unwrap(X: Any) -> LabelledMatrix:
         return LabelledMatrix(values, X.obs_names, X.var_names)
     return LabelledMatrix(X)
 
-
+# %% ../../nbs/foundations/checks.ipynb #49127336
 def sound_sparse(values: Any) -> Any:
     "SciPy trusts a sparse matrix's positions, and one out of range would crash the process."
     if hasattr(values, "indptr"):
@@ -302,7 +304,7 @@ def open_matrix(X: Any, unstored: str | None = None, least: int = 2) -> Matrix:
             raise ValueError(f"{len(labels)} labels were given for an axis of length {length}")
     return matrix
 
-
+# %% ../../nbs/foundations/checks.ipynb #63903388
 _FREAK = 1e6  # times the upper quartile of the entries' sizes
 
 
@@ -316,7 +318,7 @@ def _cap_scale(matrix: Matrix) -> None:
         for side in matrix, matrix.T:
             vars(side)["stats"] = side.stats._replace(scale=float(sizes[sizes <= _FREAK * usual][-1]))
 
-
+# %% ../../nbs/foundations/checks.ipynb #8f926d05
 def as_matrix(X: Any, unstored: str | None = None, complete_for: str | None = None, least: int = 2) -> Matrix:
     "`X` as a `Matrix` of usable values. `complete_for` names a caller that cannot take missing ones."
     matrix = open_matrix(X, unstored, least)

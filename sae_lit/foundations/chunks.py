@@ -34,7 +34,30 @@ def _cut(lines: Array, edges: Array) -> tuple[list[tuple[int, Array]], Array | N
     order = None if (np.diff(owners) >= 0).all() else np.argsort(np.argsort(owners, kind="stable"))
     return [(int(owner), lines[owners == owner] - edges[owner]) for owner in np.unique(owners)], order
 
-# %% ../../nbs/foundations/chunks.ipynb #f9b95ce3
+# %% ../../nbs/foundations/chunks.ipynb #6b29ed3b
+def _joined_stats(chunks: Array, scheduler: Any) -> Stats:
+    counting = ([dask.delayed(stats_of)(chunk) for chunk in band] for band in chunks)
+    grid = dask.compute(*counting, scheduler=scheduler)
+    parts = [part for band in grid for part in band]
+    row_counts = np.concatenate([sum(part.row_counts for part in band) for band in grid])
+    col_counts = np.sum([np.concatenate([part.col_counts for part in band]) for band in grid], axis=0)
+    return Stats(
+        max(part.scale for part in parts), sum(part.n_missing for part in parts), row_counts, col_counts
+    )
+
+# %% ../../nbs/foundations/chunks.ipynb #bd275586
+def _tasks(matrix: "Chunked", function: Callable[[Array], Any], rows: Array, cols: Array) -> tuple[Any, Any]:
+    "One for each strip, and what restores the order of the rows if they had none."
+    flipped, tasks = bool(matrix.base), []
+    row_edges, col_edges = (np.cumsum([0, *sizes]) for sizes in matrix.array.chunks[:: -1 if flipped else 1])
+    (bands, row_order), (stacks, order) = _cut(rows, row_edges), _cut(cols, col_edges)
+    for i, band in bands:
+        for strip in strips(band, len(cols)):
+            pieces = [dask.delayed(_read)(matrix._chunks[i, j], strip, part, flipped) for j, part in stacks]
+            tasks.append(dask.delayed(partial(_apply, function, order))(*pieces))
+    return tasks, row_order
+
+# %% ../../nbs/foundations/chunks.ipynb #ac5a67ea
 class Chunked(Matrix):
     "A 2-D Dask array of NumPy chunks."
 
@@ -59,44 +82,18 @@ class Chunked(Matrix):
             return self.base.stats.T
         self.array = self.array.persist(scheduler=self.scheduler)  # a search reads it hundreds of times
         self.__dict__.pop("_chunks", None)
-        counting = ([dask.delayed(stats_of)(chunk) for chunk in band] for band in self._chunks)
-        grid = dask.compute(*counting, scheduler=self.scheduler)
-        parts = [part for band in grid for part in band]
-        row_counts = np.concatenate([sum(part.row_counts for part in band) for band in grid])
-        col_counts = sum(np.concatenate([part.col_counts for part in band]) for band in grid)
-        return Stats(
-            max(part.scale for part in parts),
-            sum(part.n_missing for part in parts),
-            row_counts,
-            np.asarray(col_counts),
-        )
-
-    def _tasks(
-        self, function: Callable[[Array], Any], rows: Array, cols: Array
-    ) -> tuple[list[Any], Array | None]:
-        row_edges, col_edges = (
-            np.cumsum([0, *sizes]) for sizes in self.array.chunks[:: -1 if self.base else 1]
-        )
-        (bands, row_order), (stacks, order) = _cut(rows, row_edges), _cut(cols, col_edges)
-        tasks = []
-        for i, band in bands:
-            for strip in strips(band, len(cols)):
-                pieces = [
-                    dask.delayed(_read)(self._chunks[i, j], strip, part, bool(self.base)) for j, part in stacks
-                ]
-                tasks.append(dask.delayed(partial(_apply, function, order))(*pieces))
-        return tasks, row_order
+        return _joined_stats(self._chunks, self.scheduler)
 
     def take(self, rows: Array, cols: Array) -> Array:
         if not (len(rows) and len(cols)):
             return np.empty((len(rows), len(cols)))
-        tasks, order = self._tasks(np.asarray, rows, cols)
+        tasks, order = _tasks(self, np.asarray, rows, cols)
         window = np.vstack(dask.compute(*tasks, scheduler=self.scheduler))
         return window if order is None else window[order]
 
     def map_strips(self, function: Callable[[Array], Any], rows: Array, cols: Array) -> Sequence[Any]:
-        return dask.compute(*self._tasks(function, rows, cols)[0], scheduler=self.scheduler)
+        return dask.compute(*_tasks(self, function, rows, cols)[0], scheduler=self.scheduler)
 
     def with_panel(self, rows: Array, function: Callable[[Panel], Any]) -> Any:
-        parts = self._tasks(partial(compress, scale=self.stats.scale), rows, np.arange(self.shape[1]))[0]
+        parts = _tasks(self, partial(compress, scale=self.stats.scale), rows, np.arange(self.shape[1]))[0]
         return dask.delayed(function)(dask.delayed(join_panels)(*parts)).compute(scheduler=self.scheduler)

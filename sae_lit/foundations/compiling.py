@@ -41,7 +41,7 @@ class _ForgivingCache(caching.FunctionCache):
         with suppress(Exception):
             super().save_overload(*entry)
 
-
+# %% ../../nbs/foundations/compiling.ipynb #c2adac3e
 def kernel(function: Function, **options: Any) -> Function:
     "Compile `function` when it is first called."
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
@@ -62,7 +62,9 @@ def summing_kernel(function: Function) -> Function:
 
 def kernel_part(function: Function) -> Function:
     "A summing kernel for other kernels alone, which is quicker to compile. From Python it runs uncompiled."
-    return register_jitable(error_model="numpy", fastmath=_ANY_ORDER, _nrt=False)(function)
+    return register_jitable(error_model="numpy", fastmath=_ANY_ORDER, _nrt=False, no_cfunc_wrapper=True)(
+        function
+    )
 
 # %% ../../nbs/foundations/compiling.ipynb #63c38b90
 class _CompileNotice(event.Listener):
@@ -87,10 +89,13 @@ def popcount(typing_context: Any, word: Any = None) -> Any:
     return numba.int64(numba.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
 
 
-@kernel
-def lowest_bit(word: Any) -> int:
-    "The position of the lowest set bit of a non-zero word."
-    return popcount(~word & (word - np.uint64(1)))
+@intrinsic
+def lowest_bit(typing_context: Any, word: Any = None) -> Any:
+    "The position of the lowest set bit; 64 if there is none. Kernels only."
+    zero_is_poison = ir.IntType(1)(0)
+    return numba.int64(numba.uint64), lambda context, builder, signature, args: builder.cttz(
+        args[0], zero_is_poison
+    )
 
 
 @intrinsic
@@ -150,7 +155,7 @@ def draw_distinct(key: int, counter: int, limit: int, out: Array) -> None:
                 pick = top
         out[slot] = pick
 
-
+# %% ../../nbs/foundations/compiling.ipynb #2211a0cc
 def random_key(*path: int) -> int:
     "An independent key for the task that the non-negative integers `path` name."
     return int(np.random.SeedSequence([len(path), *path]).generate_state(1, np.uint64)[0] >> np.uint64(1))

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiling import Array, inner_kernel, kernel
+from .compiling import Array, inner_kernel
 from .threads import slices, spread
 
 # %% ../../nbs/foundations/matrices.ipynb #cdecfa51
@@ -42,7 +42,7 @@ class Panel(NamedTuple):
     values: Array
     width: int
 
-
+# %% ../../nbs/foundations/matrices.ipynb #a8f57dbb
 def strips(lines: Array, width: int) -> Iterator[Array]:
     "Cut `lines` into runs that are small enough to read at once."
     step = max(1, STRIP_CELLS // max(1, width))
@@ -56,24 +56,27 @@ def read_only(array: Array) -> Array:
     return view
 
 # %% ../../nbs/foundations/matrices.ipynb #377f9a27
-@kernel
-def gather(array: Array, rows: Array, cols: Array, flipped: bool = False) -> Array:
-    "array[rows][:, cols], or its transpose, as float64 and with no intermediate copy."
-    window = np.empty((cols.size, rows.size) if flipped else (rows.size, cols.size))
+@inner_kernel
+def _gather(array: Array, rows: Array, cols: Array, flipped: bool, window: Array) -> None:
     if flipped:
         for first in range(0, rows.size, 8):  # eight rows at a time fill whole cache lines
-            some = rows[first : first + 8]
             for j in range(cols.size):
-                for i in range(some.size):
-                    window[j, np.uint64(first + i)] = array[np.uint64(some[i]), np.uint64(cols[j])]
-        return window
-    for i in range(rows.size):
-        line = array[rows[i]]
-        for j in range(cols.size):
-            window[i, j] = line[np.uint64(cols[j])]
+                for i in range(first, first + 8 if first + 8 < rows.size else rows.size):
+                    window[j, np.uint64(i)] = array[np.uint64(rows[np.uint64(i)]), np.uint64(cols[j])]
+    else:
+        for i in range(rows.size):
+            row = np.uint64(rows[i])
+            for j in range(cols.size):
+                window[i, j] = array[row, np.uint64(cols[j])]
+
+
+def gather(array: Array, rows: Array, cols: Array, flipped: bool = False) -> Array:
+    "array[rows][:, cols], or its transpose, as float64 and with no intermediate copy."
+    window = np.empty((len(cols), len(rows)) if flipped else (len(rows), len(cols)))
+    _gather(read_only(array), np.array(rows, np.int64), np.array(cols, np.int64), flipped, window)
     return window
 
-
+# %% ../../nbs/foundations/matrices.ipynb #bd1a9a26
 @inner_kernel
 def _count(array: Array, row_counts: Array, col_counts: Array, col_peaks: Array) -> int:
     n_missing = 0
@@ -189,10 +192,10 @@ class Dense(Matrix):
         self.array, self.shape = read_only(array), (array.shape[0], array.shape[1])
 
     def take(self, rows: Array, cols: Array) -> Array:
-        return gather(read_only(self.array), read_only(rows), read_only(cols), False)
+        return gather(self.array, rows, cols)
 
     def take_flipped(self, rows: Array, cols: Array) -> Array:
-        return gather(read_only(self.array), read_only(rows), read_only(cols), True)
+        return gather(self.array, rows, cols, flipped=True)
 
     @cached_property
     def stats(self) -> Stats:
@@ -200,7 +203,7 @@ class Dense(Matrix):
         scales, missing, row_counts, col_counts = zip(*spread(stats_of, parts))
         return Stats(max(scales), sum(missing), np.concatenate(row_counts), np.sum(col_counts, axis=0))
 
-
+# %% ../../nbs/foundations/matrices.ipynb #dcf558f6
 class Transposed(Matrix):
     "Another matrix with rows and columns exchanged."
 
@@ -260,7 +263,7 @@ def _gather_sparse(stored: Stored, rows: Array, slots: Array, out: Array) -> Non
             if slot >= 0:
                 out[i, slot] = values[entry]
 
-
+# %% ../../nbs/foundations/matrices.ipynb #18402bd6
 @inner_kernel
 def _count_sparse(stored: Stored, counts: Array) -> tuple[float, int]:
     "Fill in each row's informative entries. Returns the largest size, and the number of NaN."
@@ -298,7 +301,7 @@ class Sparse(Matrix):
     def _read(self, stored: Any, rows: Array, cols: Array) -> Array:
         slots, window = np.full(stored.shape[1], -1, np.int32), np.full((len(rows), len(cols)), self.fill)
         slots[cols] = np.arange(len(cols))
-        _gather_sparse(_arrays_of(stored), read_only(rows), slots, window)
+        _gather_sparse(_arrays_of(stored), np.array(rows, np.int64), slots, window)
         return window
 
     def take(self, rows: Array, cols: Array) -> Array:
@@ -327,7 +330,9 @@ class Sparse(Matrix):
         most = _n_stored(self.by_row, rows)
         arrays = np.zeros(len(rows) + 1, np.int64), np.empty(most, np.int32), np.empty(most, np.float32)
         panel = Panel(*arrays, self.shape[1])
-        kept = _compress_sparse(_arrays_of(self.by_row), read_only(rows), 1 / (self.stats.scale or 1), panel)
+        kept = _compress_sparse(
+            _arrays_of(self.by_row), np.array(rows, np.int64), 1 / (self.stats.scale or 1), panel
+        )
         return panel._replace(positions=panel.positions[:kept], values=panel.values[:kept])
 
     def edited(self, rows: Array, cols: Array, values: Array) -> "Sparse":

@@ -34,7 +34,7 @@ def _progress_bar(progress: bool | None, title: str) -> Any:
         desc=title, total=1.0, delay=0 if progress else 2, leave=bool(progress), bar_format=layout, miniters=0
     )
 
-
+# %% ../../nbs/foundations/running.ipynb #0a165e6e
 _watched = threading.local()
 
 
@@ -71,9 +71,32 @@ class _Cluster:
                     raise
         return []
 
+# %% ../../nbs/foundations/running.ipynb #5b2c9585
+class _Watch:
+    "The clock and the progress bar of one search."
+
+    def __init__(self, title: str, progress: bool | None, time_limit: float | None) -> None:
+        seconds = math.inf if time_limit is None else check_positive("time_limit", time_limit)
+        self.deadline, self._bar = time.time() + seconds, _progress_bar(progress, title)
+
+    @property
+    def late(self) -> bool:
+        return time.time() >= self.deadline
+
+    def report(self, share_done: float = 0.0, status: str = "") -> None:
+        if self._bar is not None:
+            if status:
+                self._bar.set_postfix_str(status, refresh=False)
+            self._bar.update(max(min(share_done, 1.0) - self._bar.n, 0))
+
+    def warn_if_cut_short(self) -> None:
+        "For an empty result, which has no `info` to say so."
+        if self.late:
+            warnings.warn("nothing was found before time_limit ended the search", RuntimeWarning, stacklevel=4)
+
 # %% ../../nbs/foundations/running.ipynb #2249275e
-class _Run:
-    "The threads, the clock and the progress bar of one search."
+class _Run(_Watch):
+    "The workers of one search."
 
     def __init__(
         self,
@@ -86,12 +109,11 @@ class _Run:
         n_jobs = (os.cpu_count() or 1) if n_jobs == -1 else 1 if n_jobs is None else n_jobs
         n_jobs = check_count("n_jobs (unless -1, for every core)", n_jobs)
         self._cluster = None if client is None else _Cluster(client)
-        seconds = math.inf if time_limit is None else check_positive("time_limit", time_limit)
-        self.deadline, self.client = time.time() + seconds, client
+        self.client = client
         n_jobs = n_jobs if client is None else max(n_jobs, min(32, sum(client.nthreads().values())))
         self._threads = using_threads(n_jobs)
         self._ahead: dict[Any, Job] = {}
-        self._bar = _progress_bar(progress, title)
+        super().__init__(title, progress, time_limit)
 
     def __enter__(self) -> Self:
         self._threads.__enter__()
@@ -113,29 +135,8 @@ class _Run:
                 self.report(1.0)
             self._bar.close()
 
-    @property
-    def late(self) -> bool:
-        return time.time() >= self.deadline
-
-    def report(self, share_done: float = 0.0, status: str = "") -> None:
-        if self._bar is not None:
-            if status:
-                self._bar.set_postfix_str(status, refresh=False)
-            self._bar.update(max(min(share_done, 1.0) - self._bar.n, 0))
-
-    def warn_if_cut_short(self) -> None:
-        "For an empty result, which has no `info` to say so."
-        if self.late:
-            warnings.warn("nothing was found before time_limit ended the search", RuntimeWarning, stacklevel=4)
-
 # %% ../../nbs/foundations/running.ipynb #b0d0c347
-class Runner(_Run):
-    "Runs the tasks of one search. Use it in a `with` block."
-
-    @classmethod
-    def of(cls, title: str, options: RunOptions) -> Self:
-        return cls(title, options["n_jobs"], options["client"], options["progress"], options["time_limit"])
-
+class _Mapper(_Run):
     def _job(
         self, function: Callable[[Matrix, Any], Any], matrix: Matrix, task: Any, spare: bool = False
     ) -> Job:
@@ -165,6 +166,14 @@ class Runner(_Run):
             if span:
                 self.report(span[0] + (span[1] - span[0]) * len(results) / len(tasks))
         return results
+
+# %% ../../nbs/foundations/running.ipynb #fc7b2bd7
+class Runner(_Mapper):
+    "Runs the tasks of one search. Use it in a `with` block."
+
+    @classmethod
+    def of(cls, title: str, options: RunOptions) -> Self:
+        return cls(title, options["n_jobs"], options["client"], options["progress"], options["time_limit"])
 
     def anticipate(
         self, function: Callable[[Matrix, Any], Any], matrix: Matrix, tasks: Sequence[Any]

@@ -16,7 +16,8 @@ from ..formats.storage import Result
 from ..foundations.checks import as_matrix, is_sparse
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix, strips
-from ..foundations.results import Submatrix, blocks_of, names
+from ..foundations.results import Submatrix, blocks_of
+from ..foundations.summaries import names
 from .alignment import axis_of, keys_of, note, places_among, repeated, some, with_notes
 from ..search.membership import Verdicts, crossing_lines, judge
 

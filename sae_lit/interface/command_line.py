@@ -12,19 +12,20 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
 from ..formats.output import check_writable
 from ..foundations.checks import LabelledMatrix, check_seed
-from ..foundations.results import NORMS, Submatrix, names, summary
+from ..foundations.results import NORMS, Submatrix
+from ..foundations.summaries import names, summary
 from ..search.background import BACKGROUNDS
 from ..search.find import find
 from ..search.find_many import find_many
 
-# %% ../../nbs/interface/command_line.ipynb #4a2fc19c
+# %% ../../nbs/interface/command_line.ipynb #6de7242d
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
@@ -33,20 +34,8 @@ class _Parser(argparse.ArgumentParser):
 def tolerance(text: str) -> float | str:
     return text if text == "auto" else float(text)
 
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="sae-lit", description="Find the parts of a data matrix that are close to low rank.")
-    parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(dest="command", required=True)
-    demo = commands.add_parser("demo", help="search a data set that ships with scikit-learn")
-    demo.add_argument("--figure", type=Path, default=Path("sae-lit-demo.png"), help="where to save the picture")
-    search = commands.add_parser("find", help="search a file", allow_abbrev=False)
-    add = search.add_argument
-    add(
-        "file",
-        type=Path,
-        help="a table, workbook, array, expression file or image; a 10x folder; or - for stdin",
-    )
+# %% ../../nbs/interface/command_line.ipynb #85f414da
+def _add_search_flags(add: Callable[..., Any]) -> None:
     add("--rank", type=int, default=1, help="of each block (default 1)")
     add("--tol", type=tolerance, default="auto", help="the error allowed; by default, chosen by surprise")
     add("--n-patterns", type=int, default=1, help="the most blocks to return (default 1)")
@@ -74,13 +63,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--effort", type=float, default=1.0, help="scales the work budget")
     add("--n-jobs", type=int, default=1)
     add("--time-limit", type=float, metavar="SECONDS")
-    add = search.add_argument_group("testing the patterns against what you know").add_argument
-    add(
-        "--row-annotations", type=Path, metavar="FILE", help="a table with the rows' labels in its first column"
-    )
-    add("--col-annotations", type=Path, metavar="FILE", help="the same, for the columns")
-    add("--sets", type=Path, metavar="FILE", help="named sets of rows or of columns, in GMT format")
-    add = search.add_argument_group("reading the file (by default, worked out from it)").add_argument
+
+# %% ../../nbs/interface/command_line.ipynb #874102c3
+def _add_reading_flags(add: Callable[..., Any]) -> None:
     add("--name", help="the sheet, variable or layer")
     add("--format", choices=("table", "triples", "named triples"))
     add("--header", action=argparse.BooleanOptionalAction, help="the first line is names")
@@ -95,6 +80,31 @@ def _parser() -> argparse.ArgumentParser:
     add("--columns", nargs="+", action="extend", metavar="NAME", help="the columns that are data")
     add("--drop", nargs="+", action="extend", metavar="NAME", help="columns or rows to leave out")
     add("--missing", nargs="+", action="extend", metavar="CODE", help="what stands for a missing value")
+
+# %% ../../nbs/interface/command_line.ipynb #9a0a305d
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="sae-lit", description="Find the parts of a data matrix that are close to low rank.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    demo = commands.add_parser("demo", help="search a data set that ships with scikit-learn")
+    demo.add_argument("--figure", type=Path, default=Path("sae-lit-demo.png"), help="where to save the picture")
+    search = commands.add_parser("find", help="search a file", allow_abbrev=False)
+    add = search.add_argument
+    add(
+        "file",
+        type=Path,
+        help="a table, workbook, array, expression file or image; a 10x folder; or - for stdin",
+    )
+    _add_search_flags(add)
+    add = search.add_argument_group("testing the patterns against what you know").add_argument
+    add(
+        "--row-annotations", type=Path, metavar="FILE", help="a table with the rows' labels in its first column"
+    )
+    add("--col-annotations", type=Path, metavar="FILE", help="the same, for the columns")
+    add("--sets", type=Path, metavar="FILE", help="named sets of rows or of columns, in GMT format")
+    _add_reading_flags(
+        search.add_argument_group("reading the file (by default, worked out from it)").add_argument
+    )
     return parser
 
 # %% ../../nbs/interface/command_line.ipynb #1f6887bb
@@ -124,7 +134,7 @@ def _with_flags(message: str) -> str:
         )
     )
 
-
+# %% ../../nbs/interface/command_line.ipynb #687dfc08
 def _show(block: Submatrix, X: Any, findings: list[str] | None = None) -> None:
     check = block.verify(X)
     lines = summary(block) | {
@@ -167,7 +177,7 @@ def _search(X: Any, seed: int, settings: dict[str, Any]) -> tuple[list[Submatrix
         print("warning:", _with_flags(str(warning.message)), file=sys.stderr)
     return blocks, any("time_limit" in str(warning.message) for warning in caught)
 
-
+# %% ../../nbs/interface/command_line.ipynb #317e4f44
 def _read(options: argparse.Namespace) -> tuple[LabelledMatrix, Any]:
     "The matrix, and what is known of it, if that will be needed."
     from sae_lit.formats.files import read_matrix
@@ -201,7 +211,7 @@ def _print_text(X: Any, blocks: list[Submatrix], tests: Any, described: str) -> 
     for number, block in enumerate(blocks, 1):
         _show(block, X, None if tests is None else findings_of(tests, number))
 
-
+# %% ../../nbs/interface/command_line.ipynb #2a3cd079
 def _find(options: argparse.Namespace) -> None:
     seed, settings = check_seed(options.seed), {name: vars(options)[name] for name in _SEARCHING}
     X, known = _read(options)
@@ -244,7 +254,7 @@ def _demo(options: argparse.Namespace) -> None:
     figure.savefig(options.figure)
     print(f"Saved {options.figure}")
 
-
+# %% ../../nbs/interface/command_line.ipynb #77dcda2b
 def main(arguments: Sequence[str] | None = None) -> int:
     "Run the command line, and return its exit status."
     if hasattr(sys.stdout, "reconfigure"):

@@ -28,6 +28,29 @@ def _features(block: Submatrix, verdicts: Verdicts) -> Array:
         return verdicts.score[:, None]
     return verdicts.weights * verdicts.member[:, None]
 
+# %% ../../nbs/interface/estimator.ipynb #aaf070ed
+def _feature_names(blocks: list[Submatrix]) -> list[str]:
+    widths = [1 if block.info.get("kind") == "layer" else fit_of(block, 0).free[0] for block in blocks]
+    numbered = enumerate(widths, 1)
+    return [f"pattern{number}" + f"_{k + 1}" * (width > 1) for number, width in numbered for k in range(width)]
+
+# %% ../../nbs/interface/estimator.ipynb #40404546
+def _checked(model: BaseEstimator, X: Any, reset: bool) -> Any:
+    masked = np.ma.isMaskedArray(X) or isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X))
+    if (
+        masked
+        or isinstance(X, LabelledMatrix)
+        or any(hasattr(X, name) for name in ("obs_names", "iloc", "dask"))
+    ):
+        return validate_data(model, X, reset=reset, skip_check_array=True)
+    if is_sparse(X):
+        sound_sparse(X)
+    elif (array := np.asarray(X)).dtype == object and any(isinstance(each, int) for each in array.flat):
+        open_matrix(array, least=1)
+    least = {"ensure_min_samples": 1 + reset, "ensure_min_features": 1 + reset}
+    kinds = {"accept_sparse": ["csr", "csc", "coo"], "ensure_all_finite": "allow-nan"}
+    return validate_data(model, X, reset=reset, **kinds, **least)
+
 # %% ../../nbs/interface/estimator.ipynb #bc7f5627
 class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
     """Biclusters that are close to low rank, and a transformer that scores rows against them.
@@ -83,27 +106,9 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         self.background, self.outliers = background, outliers
         self.unstored, self.n_jobs, self.progress, self.time_limit = unstored, n_jobs, progress, time_limit
 
-    def _checked(self, X: Any, reset: bool) -> Any:
-        "scikit-learn's checks, for input that they cannot harm. They would drop masks and round integers."
-        masked = np.ma.isMaskedArray(X) or isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X))
-        if (
-            masked
-            or isinstance(X, LabelledMatrix)
-            or any(hasattr(X, name) for name in ("obs_names", "iloc", "dask"))
-        ):
-            return validate_data(self, X, reset=reset, skip_check_array=True)
-        if is_sparse(X):
-            sound_sparse(X)
-        elif (array := np.asarray(X)).dtype == object and any(isinstance(each, int) for each in array.flat):
-            open_matrix(array, least=1)
-        least = {"ensure_min_samples": 1 + reset, "ensure_min_features": 1 + reset}
-        return validate_data(
-            self, X, reset=reset, accept_sparse=["csr", "csc", "coo"], ensure_all_finite="allow-nan", **least
-        )
-
     def fit(self, X: Any, y: Any = None) -> Self:
         "Search `X`, which may have labels and missing values. `y` is ignored."
-        X = self._checked(X, reset=True)
+        X = _checked(self, X, reset=True)
         self.patterns_ = find_many(X, **self.get_params())
         self.rows_, self.columns_ = (np.zeros((len(self.patterns_), side), bool) for side in np.shape(X))
         for i, block in enumerate(self.patterns_):
@@ -113,7 +118,7 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> Array:
         "How much of each pattern each row has. With no pattern, one column of zeros."
         check_is_fitted(self)
-        new, notes = as_matrix(self._checked(X, reset=False), self.unstored, least=1), list[str]()
+        new, notes = as_matrix(_checked(self, X, reset=False), self.unstored, least=1), list[str]()
         features = list(map(_features, self.patterns_, verdicts_on(new, self.patterns_, 0, notes)))
         for each in notes:
             warnings.warn(each, stacklevel=2)
@@ -123,15 +128,7 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         "'pattern1' and so on, or 'pattern1_1' where a pattern has several columns."
         check_is_fitted(self)
         _check_feature_names_in(self, input_features, generate_names=False)
-        widths = [
-            1 if block.info.get("kind") == "layer" else fit_of(block, 0).free[0] for block in self.patterns_
-        ]
-        names = [
-            f"pattern{number}" + f"_{k + 1}" * (width > 1)
-            for number, width in enumerate(widths, 1)
-            for k in range(width)
-        ]
-        return np.array(names or ["no_pattern"], object)
+        return np.array(_feature_names(self.patterns_) or ["no_pattern"], object)
 
     def get_submatrix(self, i: int, data: Any) -> Array:
         "The entries of `data` in bicluster `i`, missing ones included."

@@ -19,7 +19,8 @@ from jinja2 import Environment
 from matplotlib.figure import Figure
 
 from ..foundations.checks import open_matrix
-from ..foundations.results import Submatrix, names, summary
+from ..foundations.results import Submatrix
+from ..foundations.summaries import names, summary
 from .plots import plot_block, plot_matrix, plot_profiles
 from ..search.membership import fit_of
 
@@ -104,7 +105,7 @@ def findings_of(tests: pd.DataFrame, pattern: int) -> list[str]:
     found = tests[(tests.pattern == pattern) & (tests.q_value < 0.05)]
     return list(map(_finding, found.sort_values("q_value", kind="stable").head(6).itertuples()))
 
-
+# %% ../../nbs/interface/page.ipynb #0bf2149a
 def _certainty(block: Submatrix, X: Any) -> list[str]:
     check, lines, saved = block.verify(X), summary(block), block.info.get("surprise")
     sentences = [

@@ -23,7 +23,8 @@ from ..formats.storage import Result
 from ..foundations.checks import as_matrix, check_choice, open_matrix
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix
-from ..foundations.results import NORMS, Submatrix, blocks_of, check_source, names
+from ..foundations.results import NORMS, Submatrix, blocks_of, check_source
+from ..foundations.summaries import names
 from .knowledge import as_knowledge, lined_up, lines_of_sets
 from .strips import MOST_STRIPS, draw_strips, short
 from ..search.background import background_of
@@ -45,7 +46,7 @@ def _name_ticks(axis: Any, labels: Any, **style: Any) -> None:
     shown = list(map(short, labels)) if len(labels) <= _MOST_NAMES else []
     axis.set_ticks(range(len(shown)), shown, fontsize=7, parse_math=False, **style)
 
-
+# %% ../../nbs/interface/plots.ipynb #d26737b4
 def _cross_out(ax: Any, block: Submatrix, rows: Array, cols: Array) -> None:
     "Mark the block's outliers in a picture of these `rows` by `cols` of the matrix."
     shown = np.isin(
@@ -87,7 +88,7 @@ def _sort_key(block: Submatrix, axis: int) -> Array:
         return fit_of(block, axis).left[:, 0]
     return -block.scoring["layer.effects" if bool(block.scoring["layer.flipped"]) == axis else "layer.profile"]
 
-
+# %% ../../nbs/interface/plots.ipynb #ac047148
 def _runs(mask: Array) -> Array:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2) - 0.5
 
@@ -121,7 +122,7 @@ def _standardised(matrix: Matrix, blocks: list[Submatrix], rows: Array, cols: Ar
     )
     return background_of(matrix, kind).surface.standardise(matrix.take(rows, cols), rows[:, None], cols)
 
-
+# %% ../../nbs/interface/plots.ipynb #633f1478
 def _strip_table(X: Any, matrix: Matrix, annotations: Any, axis: int) -> pd.DataFrame:
     if annotations is None or annotations is False:
         return pd.DataFrame()
@@ -210,7 +211,7 @@ def _check_block(block: Any) -> None:
         hint = "the search found nothing" if block is None else "pick one block of it"
         raise ValueError(f"this plot takes one Submatrix, not {type(block).__name__}: {hint}")
 
-
+# %% ../../nbs/interface/plots.ipynb #7fa65f5a
 def plot_block(block: Submatrix, ax: Sequence[Any] | None = None) -> Any:
     """The block, its approximation and the residual, on three axes.
 

@@ -19,7 +19,8 @@ from ..formats.annotations import read_annotations, read_sets
 from ..formats.output import check_writable, draft_in, move_into_place, temporary, uninterrupted
 from ..formats.storage import load, save
 from ..foundations.checks import LabelledMatrix
-from ..foundations.results import Submatrix, names, to_frame
+from ..foundations.results import Submatrix, to_frame
+from ..foundations.summaries import names
 from ..foundations.threads import slices
 from .alignment import keys_of
 from .enrichment import Trait, table_of_tests, traits_of
@@ -62,7 +63,7 @@ def known_of(
             )
     return known
 
-
+# %% ../../nbs/interface/report.ipynb #e3696681
 def tests_of(blocks: list[Submatrix], known: Known) -> pd.DataFrame | None:
     "The q-values of the rows and of the columns are worked out apart, as by two calls of `enrich`."
     tables = [
@@ -80,7 +81,7 @@ def _as_text(label: Any) -> Any:
 def _texts(labels: Any) -> Any:
     return np.fromiter(map(_as_text, labels), object)
 
-
+# %% ../../nbs/interface/report.ipynb #5eef6f0b
 def _members(blocks: Sequence[Submatrix]) -> pd.DataFrame:
     members = [
         (number, kind, position, _as_text(label))
@@ -122,7 +123,7 @@ def _cell_parts(blocks: Sequence[Submatrix], flagged: bool) -> Iterator[pd.DataF
                 {name: np.broadcast_to(each, values.shape).ravel() for name, each in table.items()}
             )
 
-
+# %% ../../nbs/interface/report.ipynb #9490f9ed
 def _write_cells(blocks: Sequence[Submatrix], path: Path) -> None:
     total, flagged = sum(block.values.size for block in blocks), any(len(block.outliers) for block in blocks)
     with (
@@ -163,7 +164,7 @@ def _is_ours(path: Path) -> bool:
     except ValueError:
         return False
 
-
+# %% ../../nbs/interface/report.ipynb #d0a9c996
 def prepare_folder(folder: Path, inputs: Sequence[Path] = ()) -> None:
     "Fail now, if the report could not be written later."
     if not folder.exists():
@@ -205,6 +206,7 @@ def write_report(
         prepare_folder(folder)  # the search may have been long
         with uninterrupted():
             for name in REPORT_FILES:
-                move_into_place(draft / name, folder / name) if (draft / name).exists() else (
-                    folder / name
-                ).unlink(missing_ok=True)
+                if (draft / name).exists():
+                    move_into_place(draft / name, folder / name)
+                else:
+                    (folder / name).unlink(missing_ok=True)

@@ -40,7 +40,7 @@ def _size_at(rows: Array, count: int, weight: float) -> float:
 def _uniform(key: int, counter: int) -> float:
     return (np.float64(random_word(key, counter) >> np.uint64(11)) + 0.5) / 2.0**53
 
-
+# %% ../../nbs/search/19_annealing.ipynb #ffe19bb4
 _GUESSES, _STEPS = 6, 10
 
 
@@ -79,7 +79,7 @@ def _narrow(column: Array, weight: float, before: Array, after: Array) -> None:
         after[0, i] = low if low > before[0, i] else before[0, i]
         after[1, i] = high if high < before[1, i] else before[1, i]
 
-
+# %% ../../nbs/search/19_annealing.ipynb #407388c5
 @inner_kernel
 def _tally(column: Array, step: float, counts: Array) -> None:
     "`counts` holds each row's observed entries, and those that are not zero."
@@ -111,7 +111,7 @@ def _open_rows(
         size += _worth(counts[0, i], counts[1, i], needed)
     return count, size
 
-
+# %% ../../nbs/search/19_annealing.ipynb #3c810251
 @inner_kernel
 def _offer_column(column: Array, places: Array, count: int, needed: float, rows: Array) -> None:
     for slot in range(count):

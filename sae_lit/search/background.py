@@ -54,7 +54,7 @@ def learn_shape(z: Array, bins: int) -> Shape:
 # %% ../../nbs/search/03_background.ipynb #a32e7386
 BACKGROUNDS = {"both": (True, True), "rows": (True, False), "columns": (False, True), "pooled": (False, False)}
 
-
+# %% ../../nbs/search/03_background.ipynb #e72d0c29
 class Background(NamedTuple):
     varies: tuple[bool, bool]
     reference: tuple[Array, Array]  # the rows and columns of the core

@@ -98,7 +98,7 @@ def _remainder(matrix: Matrix, fits: dict[int, Fit], key: int) -> Array:
     rows, cols = fits[key][:2]
     return _less(matrix.take(rows, cols), rows, cols, _others(fits, key))
 
-
+# %% ../../nbs/search/29_decompose.ipynb #8163622b
 def _settle_all(matrix: Matrix, fits: dict[int, Fit], goal: Goal, share: float) -> dict[int, Fit]:
     settled: set[int] = set()
     while pending := [key for key in fits if key not in settled]:

@@ -63,7 +63,7 @@ def _settled(matrix: Matrix, found: Scored, fit: Fit, question: Question) -> Sco
     error = error_of(block.window, block.fit, question.norm)
     return Scored(block.fit, block.size + int(wild.sum()), error, 0.0, None if found.wild is None else wild)
 
-
+# %% ../../nbs/search/28_find_many.ipynb #dbb47651
 def _distinct_tight(
     matrix: Matrix,
     rest: Matrix,

@@ -194,7 +194,7 @@ def _measure(
                 over = over if over < np.float32(1e12) else np.float32(1e12)
                 cost[i, j] = np.sqrt(over) if abs(residual[j]) > tol else np.float32(0)
 
-
+# %% ../../nbs/search/06_fitting.ipynb #9e8f0163
 class RowTable(NamedTuple):
     squares: Array  # of the residual
     energy: Array  # squares of the entries

@@ -48,7 +48,7 @@ def _moments(values: Array, shares: Array) -> tuple[Any, Any, Any]:
     mean = first / max(total, _TINY)
     return total, mean, max(second / max(total, _TINY) - mean * mean, _ZERO)
 
-
+# %% ../../nbs/search/13_mixtures.ipynb #f119d9d9
 @summing_kernel
 def _fit_rows(effects: Array, errors: Array, sizes: Array, least: Any, shares: Array, rest: Array) -> None:
     for _ in range(_ROUNDS):
@@ -64,7 +64,7 @@ def _fit_rows(effects: Array, errors: Array, sizes: Array, least: Any, shares: A
             odds = (up if effects[i] > 0 else down) * _odds(sizes[i], errors[i], gap, ordinary, outer)
             shares[i] = odds / (_ONE + odds) if least > 0 else _ZERO
 
-
+# %% ../../nbs/search/13_mixtures.ipynb #7a85d15b
 def _in_full(errors: Array, length: int) -> Array:
     return errors if errors.shape[1] == length else errors.repeat(length, axis=1)
 
@@ -91,7 +91,7 @@ def _best_cut(ordered: Array) -> int:
             most, best = below * below / (j * (m - j)), j
     return best
 
-
+# %% ../../nbs/search/13_mixtures.ipynb #8c897e70
 @summing_kernel
 def _fit_columns(
     weights: Array, ordered: Array, errors: Array, either_side: bool, members: Array, opposite: Array

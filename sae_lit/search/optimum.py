@@ -38,7 +38,7 @@ def _close(zone: Array) -> bool:
                 return False
     return True
 
-
+# %% ../../nbs/search/21_optimum.ipynb #92daa719
 _OUT, _OPEN, _IN = 0, 1, 2  # the states of a row
 
 
@@ -120,7 +120,7 @@ def _to_blame(rules: Array, states: Array) -> int:
         culprit = row if total < rules[rule, -1] else culprit
     return culprit
 
-
+# %% ../../nbs/search/21_optimum.ipynb #2700f08a
 @inner_kernel
 def _fit_together(limits: Array, states: Array, zone: Array) -> bool:
     for j in range(len(zone)):
@@ -218,22 +218,23 @@ class _Prover:
             self.work -= (rounds - left) * cost
         return kept[chosen != _OUT] if best > to_beat else None, top < 0
 
-    def most_rows(self, choice: Choice, to_beat: int, work: float) -> tuple[Array | None, bool]:
-        "With no regard to holes and zeros."
-        n = len(self.X)
-        return self.solve(self.limits_of(choice), np.ones(n), np.zeros((0, n + 1)), to_beat, work)
+# %% ../../nbs/search/21_optimum.ipynb #0e6cbfc0
+def _most_rows(prover: _Prover, choice: Choice, to_beat: int, work: float) -> tuple[Array | None, bool]:
+    n = len(prover.X)
+    return prover.solve(prover.limits_of(choice), np.ones(n), np.zeros((0, n + 1)), to_beat, work)
 
-    def largest(self, choice: Choice, to_beat: int, work: float) -> tuple[Array | None, bool]:
-        entries, share = self.X[:, [col for col, _ in choice]].T, self.goal.rule.min_observed
-        observed, nonzero = 1.0 * (entries == entries), 1.0 * (np.abs(entries) > 0)
-        sizes = nonzero.sum(axis=0)
-        sizes *= self.goal.rule.standing(observed.sum(axis=0), sizes, len(choice), (1, 1)) >= 1
-        least = max(self.goal.least[0], 3 if len(choice) == 2 else 2)  # a 2×2 block says nothing
-        rules: list[tuple[Array, float]] = [(np.ones((1, len(sizes))), least)]
-        if not nonzero.all():
-            rules += [(observed, 2), (observed - share, -1e-9), (2 * nonzero - observed, 0)]
-        table = np.vstack([np.column_stack([terms, np.full(len(terms), floor)]) for terms, floor in rules])
-        return self.solve(self.limits_of(choice), sizes, table, to_beat, work)
+# %% ../../nbs/search/21_optimum.ipynb #8bf6303d
+def _largest(prover: _Prover, choice: Choice, to_beat: int, work: float) -> tuple[Array | None, bool]:
+    entries, goal = prover.X[:, [col for col, _ in choice]].T, prover.goal
+    observed, nonzero = 1.0 * (entries == entries), 1.0 * (np.abs(entries) > 0)
+    sizes = nonzero.sum(axis=0)
+    sizes *= goal.rule.standing(observed.sum(axis=0), sizes, len(choice), (1, 1)) >= 1
+    least = max(goal.least[0], 3 if len(choice) == 2 else 2)  # a 2×2 block says nothing
+    rules: list[tuple[Array, float]] = [(np.ones((1, len(sizes))), least)]
+    if not nonzero.all():
+        rules += [(observed, 2), (observed - goal.rule.min_observed, -1e-9), (2 * nonzero - observed, 0)]
+    table = np.vstack([np.column_stack([terms, np.full(len(terms), floor)]) for terms, floor in rules])
+    return prover.solve(prover.limits_of(choice), sizes, table, to_beat, work)
 
 # %% ../../nbs/search/21_optimum.ipynb #70a11927
 def pair_depths(limits: Array) -> Array:
@@ -267,7 +268,7 @@ class _Columns:
     unsettled: dict[Choice, int] = field(default_factory=dict)  # with a limit on each one's size
 
     def attempt(self, choice: Choice, limit: int, to_beat: int, work: float) -> None:
-        rows, complete = self.prover.largest(choice, to_beat, work)
+        rows, complete = _largest(self.prover, choice, to_beat, work)
         if rows is not None:
             entries = self.prover.X[rows][:, [col for col, _ in choice]]
             self.size, self.best = int(np.sum(np.abs(entries) > 0)), (rows, choice)
@@ -284,7 +285,7 @@ class _Columns:
         if depth < needed or len(choice) + count < least[1]:
             return
         if len(choice) > 2 and count > 1:
-            rows, complete = self.prover.most_rows(choice, needed - 1, _QUICK_WORK)
+            rows, complete = _most_rows(self.prover, choice, needed - 1, _QUICK_WORK)
             if complete and (depth := 0 if rows is None else len(rows)) < needed:
                 return
         yield choice, depth
@@ -338,7 +339,7 @@ def _as_block(X: Array, limits: Array, rows: Array, choice: Choice, goal: Goal) 
         return None
     return settle(window, fit._replace(rows=rows, cols=cols, left=fit.left * goal.limit), goal)
 
-
+# %% ../../nbs/search/21_optimum.ipynb #67d88696
 def prove(X: Array, goal: Goal, to_beat: int, work: float) -> Proof:
     "The largest block of `X` at rank 1 in the max norm, as far as `work` allows."
     if X.shape[0] < X.shape[1]:

@@ -57,7 +57,7 @@ def scoring_of(matrix: Matrix, background: Background, found: Scored) -> dict[st
     }
     return {key: array for name, part in parts.items() for key, array in _flattened(name, part).items()}
 
-
+# %% ../../nbs/search/24_saved_background.ipynb #d54869f5
 def background_from(scoring: Mapping[str, Array]) -> Background:
     "The background of the lines `scoring['rows']` and `scoring['cols']`."
 

@@ -21,7 +21,7 @@ from .voting import Batch
 _WHOLE_ENTRIES, _POOL_ENTRIES = 2**22, 2**20
 _FIRST_WORK, _BATCH_WORK, _ROUND_WORK = 2**16, 2**22, 2**24
 
-
+# %% ../../nbs/search/05_stopping.ipynb #63a28ed1
 class Schedule(NamedTuple):
     "The batches that a search of one matrix makes."
 

@@ -109,7 +109,7 @@ def _frontier(matrix: Matrix, question: Question, runner: Runner, n_steps: int) 
     known += [each for walk in runner.map(_walk_up, matrix, ups, (0.7, 1)) for each in walk or []]
     return _fill(matrix, pareto(known, finest), question, runner, n_steps)
 
-
+# %% ../../nbs/search/30_sweep.ipynb #af32b7c2
 @takes_options
 def sweep(X: Any, rank: int = 1, *, n_steps: int = 40, **options: Unpack[SweepOptions]) -> list[Submatrix]:
     """The frontier of size against error: blocks that grow in both, from the tightest found to the largest.

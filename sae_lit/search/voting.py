@@ -45,40 +45,43 @@ def _draw(
 
 # %% ../../nbs/search/04_voting.ipynb #c9c78230
 @kernel_part
-def _load(panel: Panel, lines: Array, spread: Array, places: Array, points: Array) -> int:
+def _keep_shared(laid: Array, row: int, count: int, places: Array, points: Array) -> int:
+    "Of the first `count` places, keep those at which `laid[row]` has an entry."
+    kept = np.uint64(0)
+    for first in range(0, count, 64):  # a mask first, so that no read waits to learn where a write goes
+        word = np.uint64(0)
+        for bit in range(64 if count - first > 64 else count - first):
+            word |= np.uint64(laid[row, np.uint32(places[np.uint64(first + bit)])] != 0) << np.uint64(bit)
+        while word:
+            at = np.uint64(first + lowest_bit(word))
+            places[kept], points[0, kept] = places[at], points[0, at]
+            word, kept = word & (word - np.uint64(1)), kept + np.uint64(1)
+    return np.int64(kept)
+
+# %% ../../nbs/search/04_voting.ipynb #07f810ca
+@kernel_part
+def _load(panel: Panel, lines: Array, laid: Array, places: Array, points: Array) -> int:
     "Put the columns that all `lines` share into `points`, and their positions into `places`."
-    (starts, positions, values, width), full = panel, True
-    for line in lines:
-        full &= starts[line + 1] - starts[line] == width
-    if full:
-        for slot in range(width):
-            places[slot] = slot
-        for row in range(lines.size):
-            source = values[starts[lines[row]] :]
-            for slot in range(width):
-                points[row, slot] = source[slot]
-        return width
-    start, count = starts[lines[0]], starts[lines[0] + 1] - starts[lines[0]]
-    shared, firsts = positions[start:], values[start:]
-    for row in range(1, lines.size):
-        laid, kept = spread[row], np.uint64(0)
-        for entry in range(np.uint64(starts[lines[row]]), np.uint64(starts[lines[row] + 1])):
-            laid[np.uint32(positions[entry])] = values[entry]
-        for first in range(0, count, 64):  # a mask first, so that no read waits to learn where a write goes
-            word, some = np.uint64(0), shared[first:count]
-            for bit in range(min(some.size, 64)):
-                word |= np.uint64(laid[np.uint32(some[bit])] != 0) << np.uint64(bit)
-            while word:
-                at = np.uint64(first + lowest_bit(word))
-                places[kept], points[0, kept] = shared[at], firsts[at]
-                word, kept = word & (word - np.uint64(1)), kept + np.uint64(1)
-        shared, firsts, count = places, points[0], np.int64(kept)
-    for row in range(1, lines.size):
-        laid = spread[row]
+    (starts, positions, values, width), full, count = panel, True, 0
+    for row in range(lines.size):
+        full &= starts[lines[row] + 1] - starts[lines[row]] == width
+    for row in range(lines.size):
+        start, stop = np.uint64(starts[lines[row]]), np.uint64(starts[lines[row] + 1])
+        if full or row == 0:
+            count = np.int64(stop - start)
+            for slot in range(count):
+                points[row, slot] = values[start + np.uint64(slot)]
+            for slot in range(0 if row else count):
+                places[slot] = slot if full else positions[start + np.uint64(slot)]
+        else:
+            for entry in range(start, stop):
+                laid[row, np.uint32(positions[entry])] = values[entry]
+            count = _keep_shared(laid, row, count, places, points)
+    for row in range(1, 0 if full else lines.size):
         for slot in range(count):
-            points[row, slot] = laid[np.uint32(places[slot])]
+            points[row, slot] = laid[row, np.uint32(places[slot])]
         for entry in range(np.uint64(starts[lines[row]]), np.uint64(starts[lines[row] + 1])):
-            laid[np.uint32(positions[entry])] = 0
+            laid[row, np.uint32(positions[entry])] = 0
     return count
 
 # %% ../../nbs/search/04_voting.ipynb #9b2462ec
@@ -112,11 +115,12 @@ class _Workspace(NamedTuple):
     "The working arrays of one draw."
 
     lines: Array
-    spread: Array
+    laid: Array
     places: Array
     points: Array
     ratios: Array
     bins: Array  # the same memory as `ratios`
+    crowded: Array  # the finest bins that have several votes
     by_value: bool
 
 
@@ -124,11 +128,10 @@ def _workspace(width: int, rank: int, affine: bool) -> tuple[_Workspace, Array |
     "And room for the pivots, if there are any."
     rank, by_value = max(rank, 1), rank == 0
     lines, pivots = np.empty(rank + 1, np.int64), np.empty(rank - 1 + affine, np.int64)
-    spread, ratios = np.zeros((rank + 1, width), np.float32), np.zeros(width, np.float32)
+    laid, ratios = np.zeros((rank + 1, width), np.float32), np.zeros(width, np.float32)
     points, places = np.empty((rank + 1 + affine, width), np.float32), np.empty(width, np.int32)
-    return _Workspace(
-        lines, spread, places, points, ratios, ratios.view(np.uint32), by_value
-    ), pivots if pivots.size else None
+    arrays = lines, laid, places, points, ratios, ratios.view(np.uint32), np.empty(width, np.uint32)
+    return _Workspace(*arrays, by_value), pivots if pivots.size else None
 
 # %% ../../nbs/search/04_voting.ipynb #942bc84d
 @inner_kernel
@@ -141,9 +144,9 @@ def _cast(
     pivots: Array | None,
 ) -> int:
     "Make one draw, and leave its votes in `workspace.bins`. Returns their number."
-    lines, spread, places, points, ratios, bins, by_value = workspace
+    lines, laid, places, points, ratios, bins, _, by_value = workspace
     _draw(key, draw, panel.starts.size - 1, panel.positions, crossings, lines)
-    count = _load(panel, lines, spread, places, points)
+    count = _load(panel, lines, laid, places, points)
     if by_value:
         kept = 0
         for slot in range(count):
@@ -175,24 +178,47 @@ def _may_beat(seen: Any, expected: Any, floor: Any) -> bool:
 # %% ../../nbs/search/04_voting.ipynb #6743e718
 @kernel_part
 def _best_bin(
-    votes: Array, usual: Array, places: Array, shift: int, count: int, floor: float
+    counts: Array, usual: Array, level: int, bins: Array, n_bins: int, total: Any, floor: Any
 ) -> tuple[float, int]:
-    "The best score above `floor` among the bins `places >> shift`, and its bin. Without `places`, among all."
-    total, bar, n_places = np.float32(count), np.float32(floor), places.size
-    if n_places == 0:
+    "The best score above `floor` at a level, and its bin: among the first `n_bins` of `bins`, or else all."
+    shift, listed, best, winner = _SHIFTS[level], n_bins > 0, 0.0, 0
+    if not listed:
         hopeful = np.int32(0)
-        for slot in range(votes.size):
-            hopeful |= np.int32(_may_beat(np.float32(votes[slot]), usual[slot] * total, bar))
-        n_places = votes.size if hopeful else 0
-    best, winner = 0.0, 0
-    for slot in range(n_places):
-        place = np.uint32(places[slot] >> shift if places.size else slot)
-        seen, expected = np.float32(votes[place]), usual[place] * total
-        if _may_beat(seen, expected, bar):
+        for place in range(_BINS >> shift):
+            hopeful |= np.int32(_may_beat(np.float32(counts[level, place]), usual[level, place] * total, floor))
+        n_bins = _BINS >> shift if hopeful else 0
+    for slot in range(n_bins):
+        at = np.uint32(bins[slot] >> shift if listed else slot)
+        seen, expected = np.float32(counts[level, at]), usual[level, at] * total
+        if _may_beat(seen, expected, floor):
             score = seen * math.log(seen / expected) - seen + expected
-            if score > max(best, floor):
-                best, winner = score, int(place)
+            if score > best and score > floor:
+                best, winner = score, np.int64(at)
     return best, winner
+
+# %% ../../nbs/search/04_voting.ipynb #060ce69b
+_FEW = 48  # votes; under this, visiting the votes is quicker than visiting the bins
+
+
+@kernel_part
+def _count(bins: Array, count: int, counts: Array, crowded: Array) -> int:
+    "Add a draw's votes to `counts`. Returns the number of bins that it lists in `crowded`."
+    n_crowded, crowd = 0, 2 + (count > 64) + (count > 1024)
+    for slot in range(count):
+        place = np.uint64(bins[slot])
+        counts[1, place >> np.uint64(_SHIFTS[1])] += 1
+        counts[2, place] = votes = counts[2, place] + 1
+        if votes == crowd:
+            crowded[n_crowded] = place
+            n_crowded += 1
+    for slot in range(count if count < _FEW else 0):
+        counts[0, np.uint64(bins[slot] >> _SHIFTS[0])] += 1
+    for slot in range(0 if count < _FEW else _BINS >> _SHIFTS[0]):
+        total = 0
+        for part in range(8):
+            total += counts[1, np.uint64(8 * slot + part)]
+        counts[0, slot] = total
+    return n_crowded
 
 # %% ../../nbs/search/04_voting.ipynb #49f3a26a
 @inner_kernel
@@ -208,42 +234,23 @@ def _tally(
     winners: Array,
 ) -> None:
     "The best score and bin of each draw at each level. Without `usual`, only add up the finest votes."
-    bins, crowded, record = workspace.bins, workspace.places.view(np.uint32), 0.0
-    rough, middle, fine = counts[0, : _BINS >> _SHIFTS[0]], counts[1, : _BINS >> _SHIFTS[1]], counts[2]
+    bins, crowded, record = workspace.bins, workspace.crowded, 0.0
     for draw in range(scores.shape[1]):
         count = _cast(panel, crossings, key, draw, workspace, pivots)
-        n_crowded, crowd, few = 0, 2 + (count > 64) + (count > 1024), count < 48
-        for slot in range(count):
-            place = np.uint64(bins[slot])
-            middle[place >> np.uint64(_SHIFTS[1])] += 1
-            fine[place] = votes_here = fine[place] + 1
-            if votes_here == crowd:
-                crowded[n_crowded] = place
-                n_crowded += 1
+        n_crowded = _count(bins, count, counts, crowded)
         if usual.size == 0 or count == 0:
             continue
-        for slot in range(count if few else 0):
-            rough[bins[slot] >> _SHIFTS[0]] += 1
-        for slot in range(0 if few else rough.size):
-            total = 0
-            for part in range(8):
-                total += middle[np.uint64(8 * slot + part)]
-            rough[slot] = total
+        total = np.float32(1 if workspace.by_value else count)
         for level in range(2 + (n_crowded > 0)):
-            floor = min(0.7 * record, 11.0)  # far below the batch's best, a score is of no use
-            votes, places = (
-                (rough, middle, fine)[level],
-                crowded[:n_crowded] if level == 2 else bins[: count * few],
-            )
-            score, winner = _best_bin(
-                votes, usual[level], places, _SHIFTS[level], 1 if workspace.by_value else count, floor
-            )
-            scores[level, draw], winners[level, draw], record = score, winner, max(record, score)
+            floor = np.float32(0.7 * record if record < 11 / 0.7 else 11.0)
+            listed, n_listed = (crowded, n_crowded) if level == 2 else (bins, count * (count < _FEW))
+            score, winners[level, draw] = _best_bin(counts, usual, level, listed, n_listed, total, floor)
+            scores[level, draw], record = score, score if score > record else record
         for slot in range(count):
-            fine[bins[slot]] = 0
-        for votes in rough, middle:
-            for slot in range(votes.size):
-                votes[slot] = 0
+            counts[2, bins[slot]] = 0
+        for level in range(2):
+            for place in range(_BINS >> _SHIFTS[level]):
+                counts[level, place] = 0
 
 # %% ../../nbs/search/04_voting.ipynb #be3ba47f
 def _usual_shares(fine: Array) -> Array:
@@ -286,30 +293,33 @@ def _crossings(panel: Panel, sparse: bool) -> tuple[Array, Array]:
     ).tocsc()
     return by_col.indptr.astype(np.int64), by_col.indices.astype(np.int32)
 
-
-def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> list[Peak]:
-    "The best peaks at each level, more of them in a tiny panel, with lines numbered as in the panel."
-    keep = 4 + min(28, 4096 // (panel.values.size + 1))
-    (workspace, pivots), counts = (
-        _workspace(panel.width, batch.rank, batch.affine),
-        np.zeros((len(_SHIFTS), _BINS), np.int32),
-    )
+# %% ../../nbs/search/04_voting.ipynb #4c3b3528
+def _scores(
+    panel: Panel, crossings: tuple[Array, Array], batch: Batch, workspace: _Workspace, pivots: Array | None
+) -> tuple[Array, Array]:
+    "The best score and bin of each draw at each level, against the usual votes of some pilot draws."
+    counts, pilot = np.zeros((len(_SHIFTS), _BINS), np.int32), min(batch.draws, 64) + batch.draws // 32
     scores, winners = np.zeros((len(_SHIFTS), batch.draws)), np.zeros((len(_SHIFTS), batch.draws), np.int32)
-    pilot = np.empty((0, min(batch.draws, 64) + batch.draws // 32))
-    _tally(
-        panel, crossings, batch.key ^ 8, workspace, pivots, np.empty((0, 0), np.float32), counts, pilot, winners
-    )
+    unknown = np.empty((0, 0), np.float32)
+    _tally(panel, crossings, batch.key ^ 8, workspace, pivots, unknown, counts, np.empty((0, pilot)), winners)
     usual = _usual_shares(counts[2])
     if workspace.by_value:  # counts, not shares: in a table of zeros and ones every vote is for the same value
-        usual *= max(counts[2].sum(), 1) / pilot.shape[1]
+        usual *= max(counts[2].sum(), 1) / pilot
     _tally(panel, crossings, batch.key, workspace, pivots, usual, np.zeros_like(counts), scores, winners)
-    peaks = []
+    return scores, winners
+
+# %% ../../nbs/search/04_voting.ipynb #8a11a95f
+def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> list[Peak]:
+    "The best peaks at each level, more of them in a tiny panel, with lines numbered as in the panel."
+    (workspace, pivots), peaks = _workspace(panel.width, batch.rank, batch.affine), []
+    scores, winners = _scores(panel, crossings, batch, workspace, pivots)
     for level, shift in enumerate(_SHIFTS):
-        for _ in range(keep):
+        for _ in range(4 + min(28, 4096 // (panel.values.size + 1))):
             if scores[level, draw := int(scores[level].argmax())] > 0:
                 count = _cast(panel, crossings, batch.key, draw, workspace, pivots)
                 voted = workspace.bins[:count] >> shift == winners[level, draw]
-                voted[[] if pivots is None else pivots] = True
+                if pivots is not None:
+                    voted[pivots] = True
                 members = workspace.places[:count][voted].astype(np.int64)
                 peaks.append(Peak(scores[level, draw], level, batch, np.sort(workspace.lines), members))
                 scores[level, scores[level] == scores[level, draw]] = 0  # the same lines, drawn again
