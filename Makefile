@@ -1,14 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: demo test lint export lab bench experiments fuzz
+# Most installed modules are never imported, so each is compiled when it first is.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test pytest lint export lab bench experiments fuzz
 
 demo: $(READY)
 	$(BIN)/sae-lit demo
 
-test: lint
+test: $(READY)
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: $(READY)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: $(READY)

@@ -6,7 +6,7 @@
 __all__ = ['DEFAULT_BUDGET', 'pack', 'Biclique', 'exact_biclique']
 
 # %% ../nbs/02_biclique.ipynb #19a1ca7a
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,16 @@ def _degrees(bits: Array, common: Array, depth: int, rows: Array, start: int, st
 
 # %% ../nbs/02_biclique.ipynb #44ba5605
 @inner_kernel
+def _count_degrees(fresh: Array, first: int, end: int, width: int, tally: Array) -> int:
+    "Tally the degrees `fresh[first:end]`. Returns the number of candidates that have every column."
+    for w in range(width + 1):
+        tally[w] = 0
+    for slot in range(first, end):
+        tally[fresh[slot]] += 1
+    return tally[width]
+
+
+@inner_kernel
 def _least_degree(tally: Array, height: int, width: int, least: int, best: int) -> int:
     "The narrowest width that can beat `best`, or 0. Turns the tally of degrees into sorted positions."
     narrowest, above = 0, 0
@@ -75,6 +85,19 @@ def _keep_tried(rows: Array, depth: int, tried: int, fresh: Array, narrowest: in
         kept += fresh[slot] >= narrowest
     return -1 if seen_before else kept
 
+# %% ../nbs/02_biclique.ipynb #cd0edcd0
+@inner_kernel
+def _sort_candidates(
+    rows: Array, degrees: Array, depth: int, slots: Any, fresh: Array, useful: Any, tally: Array, start: int
+) -> None:
+    "`slots` is the range of the candidates, and `useful` that of the degrees to keep."
+    for slot in range(slots[0], slots[1]):
+        degree = fresh[slot]
+        if useful[0] <= degree < useful[1]:
+            place = start + tally[degree]
+            rows[depth + 1, place], degrees[depth + 1, place] = rows[depth, slot], degree
+            tally[degree] += 1
+
 # %% ../nbs/02_biclique.ipynb #23476901
 @kernel
 def _branch(
@@ -90,16 +113,13 @@ def _branch(
         rows[0, row] = row
     for word in range(words):
         common[0, word] = ~np.uint64(0)
-    depth, tried, first, end, height, width = 0, 0, 0, n, 0, m
+    zero: Any = np.int64(0)  # a literal 0 would compile each helper twice
+    depth, tried, first, end, height, width = zero, zero, zero, n, zero, m
     while True:
         # Open a node: rows[depth] holds tried rows up to `tried`, and candidates from `first` to `end`.
         _degrees(bits, common, depth, rows, first, end, fresh)
         budget -= (end - first) * (words + 2) + width + 20
-        for w in range(width + 1):
-            tally[w] = 0
-        for slot in range(first, end):
-            tally[fresh[slot]] += 1
-        height += tally[width]
+        height += _count_degrees(fresh, first, end, width, tally)
         if height >= least and width >= least and height * width > best:
             best = height * width
             for word in range(words):
@@ -110,12 +130,7 @@ def _branch(
             budget -= tried * (words + 2)
             kept = _keep_tried(rows, depth, tried, fresh, narrowest, width)
             if kept >= 0:
-                for slot in range(first, end):
-                    degree = fresh[slot]
-                    if narrowest <= degree < width:
-                        place = kept + tally[degree]
-                        rows[depth + 1, place], degrees[depth + 1, place] = rows[depth, slot], degree
-                        tally[degree] += 1
+                _sort_candidates(rows, degrees, depth, (first, end), fresh, (narrowest, width), tally, kept)
                 depth += 1
                 state[depth, 0], state[depth, 1], state[depth, 2] = kept, kept + tally[narrowest], height
         elif dive:

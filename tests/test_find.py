@@ -16,7 +16,7 @@ from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.matrices import Dense
 from sae_lit.foundations.results import NORMS, error_norm
 from sae_lit.search.score import STANDS_OUT
-from sae_lit.search.voting import _BINS, _SHIFTS, Batch, _cast, _crossings, _tally, _workspace, vote
+from sae_lit.search.voting import _BINS, _SHIFTS, Batch, _cast, _crossings, _lead, _tally, _workspace, vote
 
 NOISY = plant((90, 70), (20, 15), relative_noise=0.03, random_state=0)
 
@@ -64,13 +64,30 @@ def test_vote_scores_against_the_plain_formula(stored):
     panel, usual = as_matrix(X).panel(np.arange(70)), np.full((3, _BINS), 1e-3, np.float32)
     (workspace, _), crossings = _workspace(90, 1, False), _crossings(panel, False)
     for key in range(30):
-        scores, winners = np.zeros((3, 1)), np.zeros((3, 1), np.int32)
-        _tally(panel, crossings, key, workspace, None, usual, np.zeros((3, _BINS), np.int32), scores, winners)
+        leaders = np.zeros((3, 1, 3))
+        _tally(panel, crossings, key, 1, workspace, None, usual, np.zeros((3, _BINS), np.int32), leaders)
+        scores = leaders[:, :, 0]
         count = _cast(panel, crossings, key, 0, workspace, None)
         fullest = np.array([np.bincount(workspace.bins[:count] >> shift).max() for shift in _SHIFTS])
         plain = fullest * np.log(fullest / (1e-3 * count)) - fullest + 1e-3 * count
         assert scores[0, 0] == pytest.approx(plain[0], rel=1e-4)
         assert all(score in (0, pytest.approx(best, rel=1e-4)) for score, best in zip(scores[:, 0], plain))
+
+
+def test_a_planned_effort_finds_its_block_among_decoys():
+    "The background repeats the block's 64 values, so tiny constant blocks make the highest peaks."
+    effort = sl.plan_effort((200, 200), (8, 8)).effort
+    cases = [plant((200, 200), (8, 8), random_state=seed) for seed in range(20, 45)]
+    blocks = (sl.find(case.X, tol=1.5 * case.largest_noise, effort=effort, random_state=0) for case in cases)
+    assert sum(block is None or block.size < 64 for block in blocks) <= 1
+
+
+def test_leaders_are_the_best_distinct_scores_in_order():
+    scores, leaders = np.random.default_rng(0).integers(1, 30, 60).astype(float), np.zeros((1, 5, 3))
+    for draw, score in enumerate(scores):
+        _lead(leaders, 0, score, draw, -draw)
+    best, first = np.unique(scores, return_index=True)
+    assert leaders[0].tolist() == np.column_stack([best, first, -first])[::-1][:5].tolist()
 
 
 def test_votes_from_a_pool_name_the_matrix_lines():

@@ -223,7 +223,7 @@ def test_p_values_follow_the_background():
     X = np.random.default_rng(0).normal(size=(60, 40))
     X[:15] *= 0.05
     p_values = [
-        sl.find(X, tol=0.2, background=kind, n_permutations=9, **QUICK).info["p_value"]
+        sl.find(X, tol=0.2, background=kind, n_permutations=9, effort=0.005, random_state=0).info["p_value"]
         for kind in ("pooled", "auto")
     ]
     assert p_values[0] == 0.1 < p_values[1]

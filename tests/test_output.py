@@ -106,6 +106,16 @@ def test_ctrl_c_exits_with_130(moment, tmp_path):
         assert "Traceback" not in process.stderr.read() and process.wait() == 130
 
 
+def test_a_later_process_compiles_nothing(tmp_path):
+    script = (
+        "import sys, numpy as np; from sae_lit.biclique import pack; "
+        "print(pack(np.eye(2, dtype=bool))[0], 'numba.np.linalg' in sys.modules)"
+    )
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True}
+    first, later = (subprocess.run([sys.executable, "-c", script], **options) for _ in range(2))
+    assert "compiling" in first.stderr and not later.stderr and later.stdout.strip() == "[[1 2]] False"
+
+
 @pytest.mark.parametrize("trouble", ["empty index", "empty code", "full disk"])
 def test_a_broken_cache_only_costs_a_compilation(trouble, tmp_path):
     script = "from sae_lit.foundations.compiling import random_word; print(random_word(0, 1))"

@@ -48,8 +48,12 @@ def test_import_is_light(tmp_path):
     assert not result.stderr and not list(tmp_path.rglob("*.nbc"))
 
 
+def modules_in(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.glob("sae_lit/**/*.py")}
+
+
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_install_runs_the_demo(route, tmp_path):
+def test_an_install_runs(route, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT / "sae_lit", source / "sae_lit", ignore=shutil.ignore_patterns("__pycache__"))
     for name in "pyproject.toml", "settings.ini", "setup.py", "MANIFEST.in", "README.md":
@@ -63,6 +67,10 @@ def test_install_runs_the_demo(route, tmp_path):
             run("git", *command, cwd=source)
         target = f"git+{source.as_uri()}"
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", site, target)
-    result = run(site / "bin/sae-lit", "demo", cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
-    assert "verified  yes" in result.stdout and "compiling" in result.stderr
-    assert (tmp_path / "sae-lit-demo.png").stat().st_size and list(site.rglob("*.nbc"))
+    assert modules_in(site) == modules_in(ROOT)
+    installed = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    assert sae_lit.__version__ in run(site / "bin/sae-lit", "--version", **installed).stdout
+    if route == "wheel":  # the same modules need not be compiled twice
+        result = run(site / "bin/sae-lit", "demo", **installed)
+        assert "verified  yes" in result.stdout and "compiling" in result.stderr
+        assert (tmp_path / "sae-lit-demo.png").stat().st_size and list(site.rglob("*.nbc"))

@@ -62,31 +62,14 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 # %% ../../nbs/formats/cells.ipynb #6818e85e
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "missing",
-    "#n/a",
-    "#na",
-    "<na>",
-    "\\n",
-    *"-–—?.",
-    "--",
-    "nil",
-}
+MISSING = {"", *"na n/a n.a. nan -nan null none missing #n/a #na <na> \\n - – — ? . -- nil".split()}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’\xa0\u202f]\d{3})+(\.\d+)?", re.ASCII)
 _DRESSED = re.compile(r'="(.+)"|\(([\d.,]+)\)|([\d.,]+)-')  # as spreadsheets and ledgers write numbers
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
-
+# %% ../../nbs/formats/cells.ipynb #5d48e8c0
 def number(cell: str, decimal: str = ".") -> float | None:
     "The cell's value, NaN if it is missing, and None if it is anything else."
     if cell.lower() in MISSING:

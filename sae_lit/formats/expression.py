@@ -103,7 +103,7 @@ def _family(samples: list[dict[str, Any]]) -> Table:
         tuple(described.values()),
     )
 
-
+# %% ../../nbs/formats/expression.ipynb #347a019b
 def read_soft(source: Source) -> LabelledMatrix:
     parts, source = _entities(source), replace(source, row_labels=source.row_labels or True)
     if samples := [part for part in parts if part["kind"] == "sample"]:
@@ -158,7 +158,7 @@ def _arff_cells(line: str, kinds: list[str]) -> list[str]:
         cells[int(place)] = _unquoted(cell.strip())
     return cells
 
-
+# %% ../../nbs/formats/expression.ipynb #31941e0b
 def read_arff(source: Source) -> LabelledMatrix:
     names, kinds, rows, inside = list[str](), list[str](), dict[int, list[str]](), False
     for number, line in enumerate(map(str.strip, _lines(source)), 1):

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Array', 'Function', 'kernel', 'inner_kernel', 'summing_kernel', 'kernel_part', 'popcount', 'lowest_bit', 'prefetch',
-           'places_in', 'random_word', 'below', 'draw_distinct', 'random_key']
+           'quick_log', 'places_in', 'random_word', 'below', 'draw_distinct', 'random_key']
 
 # %% ../../nbs/foundations/compiling.ipynb #5b1c1ca1
 import sys
@@ -16,6 +16,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
@@ -30,9 +31,11 @@ _ANY_ORDER = {"reassoc", "contract", "nsz"}
 class _ForgivingCache(caching.FunctionCache):
     "A cache that is damaged, or on a full disk, only costs a compilation."
 
-    def load_overload(self, *key: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(*key)
+            # numba would first import all that it needs to compile, which takes longer than a small search.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # whatever unpickling makes of a damaged file
             with suppress(OSError):
                 self.flush()
@@ -110,6 +113,31 @@ def prefetch(typing_context: Any, address: Any = None, offset: Any = None) -> An
         builder.call(hint, [builder.inttoptr(builder.add(*args), pointer), to_read, second_level, data])
 
     return numba.void(numba.uintp, numba.intp), build
+
+# %% ../../nbs/foundations/compiling.ipynb #b5a8d0b4
+@intrinsic
+def _split_float(typing_context: Any, value: Any = None) -> Any:
+    "e and m of a positive float32, with m between √½ and √2."
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word, number = ir.IntType(32), ir.FloatType()
+        bits = builder.bitcast(args[0], word)
+        exponent = builder.ashr(builder.sub(bits, word(0x3F3504F3)), word(23))
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, word(23))), number)
+        return context.make_tuple(builder, signature.return_type, [builder.sitofp(exponent, number), mantissa])
+
+    return numba.types.UniTuple(numba.float32, 2)(numba.float32), build
+
+
+_LN_2, _ONE, _C1, _C3, _C5, _C7 = np.array([np.log(2), 1, 2, 2 / 3, 2 / 5, 2 / 7], np.float32)
+
+
+@kernel_part
+def quick_log(value: Any) -> Any:
+    "Of a positive float32. Kernels only."
+    exponent, mantissa = _split_float(value)
+    s = (mantissa - _ONE) / (mantissa + _ONE)
+    return exponent * _LN_2 + s * (_C1 + s * s * (_C3 + s * s * (_C5 + s * s * _C7)))
 
 # %% ../../nbs/foundations/compiling.ipynb #ddd1aac0
 @inner_kernel

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiling import Array, inner_kernel
+from .short_lists import among
 from .threads import slices, spread
 
 # %% ../../nbs/foundations/matrices.ipynb #cdecfa51
@@ -224,9 +225,8 @@ class Transposed(Matrix):
 # %% ../../nbs/foundations/matrices.ipynb #bd626b80
 def shared_cells(rows: Array, cols: Array, other_rows: Array, other_cols: Array) -> tuple[Any, Any]:
     "Where two blocks meet, as an index into the first and an index into the second."
-    _, i, other_i = np.intersect1d(rows, other_rows, assume_unique=True, return_indices=True)
-    _, j, other_j = np.intersect1d(cols, other_cols, assume_unique=True, return_indices=True)
-    return np.ix_(i, j), np.ix_(other_i, other_j)
+    i, j = among(rows, other_rows).nonzero()[0], among(cols, other_cols).nonzero()[0]
+    return (i[:, None], j), (other_rows.searchsorted(rows[i])[:, None], other_cols.searchsorted(cols[j]))
 
 
 class Edited(Matrix):
@@ -290,6 +290,27 @@ def _compress_sparse(stored: Stored, rows: Array, unit: float, panel: Panel) -> 
 def _n_stored(stored: Any, rows: Array) -> int:
     return int((stored.indptr[rows + 1] - stored.indptr[rows]).sum())
 
+# %% ../../nbs/foundations/matrices.ipynb #a55663d3
+def _read(stored: Any, rows: Array, cols: Array, fill: float) -> Array:
+    slots, window = np.full(stored.shape[1], -1, np.int32), np.full((len(rows), len(cols)), fill)
+    slots[cols] = np.arange(len(cols))
+    _gather_sparse(_arrays_of(stored), np.array(rows, np.int64), slots, window)
+    return window
+
+
+def _replaced(stored: Any, rows: Array, cols: Array, values: Array) -> Any:
+    from scipy.sparse import vstack
+
+    old = stored[rows].tocoo()
+    outside = ~np.isin(old.col, cols)
+    i = np.concatenate([old.row[outside], np.repeat(np.arange(len(rows)), len(cols))])
+    j = np.concatenate([old.col[outside], np.tile(cols, len(rows))])
+    data = np.concatenate([old.data[outside], values.ravel()])
+    new = type(stored)((data, (i.astype(old.row.dtype), j.astype(old.col.dtype))), shape=old.shape)
+    order = np.arange(stored.shape[0])
+    order[rows] = stored.shape[0] + np.arange(len(rows))
+    return vstack([stored, new], "csr")[order]
+
 # %% ../../nbs/foundations/matrices.ipynb #a2bd88cb
 class Sparse(Matrix):
     "A canonical CSR array of floats and its transpose. Either may be the user's, and neither is written to."
@@ -298,16 +319,10 @@ class Sparse(Matrix):
         self.by_row, self.by_col = by_row, by_row.T.tocsr() if by_col is None else by_col
         self.fill, self.shape, self._stats = fill, by_row.shape, stats
 
-    def _read(self, stored: Any, rows: Array, cols: Array) -> Array:
-        slots, window = np.full(stored.shape[1], -1, np.int32), np.full((len(rows), len(cols)), self.fill)
-        slots[cols] = np.arange(len(cols))
-        _gather_sparse(_arrays_of(stored), np.array(rows, np.int64), slots, window)
-        return window
-
     def take(self, rows: Array, cols: Array) -> Array:
         if _n_stored(self.by_row, rows) <= _n_stored(self.by_col, cols) + 2 * len(rows) * len(cols):
-            return self._read(self.by_row, rows, cols)
-        return np.ascontiguousarray(self._read(self.by_col, cols, rows).T)
+            return _read(self.by_row, rows, cols, self.fill)
+        return np.ascontiguousarray(_read(self.by_col, cols, rows, self.fill).T)
 
     @cached_property
     def stats(self) -> Stats:
@@ -336,15 +351,4 @@ class Sparse(Matrix):
         return panel._replace(positions=panel.positions[:kept], values=panel.values[:kept])
 
     def edited(self, rows: Array, cols: Array, values: Array) -> "Sparse":
-        "Only the block's own rows are taken apart."
-        from scipy.sparse import vstack
-
-        old, kind = self.by_row[rows].tocoo(), type(self.by_row)
-        outside = ~np.isin(old.col, cols)
-        i = np.concatenate([old.row[outside], np.repeat(np.arange(len(rows)), len(cols))])
-        j = np.concatenate([old.col[outside], np.tile(cols, len(rows))])
-        data = np.concatenate([old.data[outside], values.ravel()])
-        new = kind((data, (i.astype(old.row.dtype), j.astype(old.col.dtype))), shape=old.shape)
-        order = np.arange(self.shape[0])
-        order[rows] = self.shape[0] + np.arange(len(rows))
-        return Sparse(vstack([self.by_row, new], "csr")[order], self.fill, stats=self.stats)
+        return Sparse(_replaced(self.by_row, rows, cols, values), self.fill, stats=self.stats)

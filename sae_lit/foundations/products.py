@@ -109,7 +109,7 @@ def _sparse_times(values: Any, vectors: Array) -> Array:
         spread(lambda part: _carry(stored, rows[part], cursors[part], target, source, False), parts)
     return np.ascontiguousarray(target[:, : len(vectors)].T)
 
-
+# %% ../../nbs/foundations/products.ipynb #239d95b7
 def times(values: Any, vectors: Array) -> Array:
     "`vectors @ values.T` in float32. `values` is an array, or a CSR or CSC array with sorted positions."
     if isinstance(values, np.ndarray):

@@ -136,7 +136,7 @@ def _one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
                 _let_go()
 
-
+# %% ../../nbs/foundations/threads.ipynb #e2406ccd
 @contextmanager
 def using_threads(n_threads: int) -> Iterator[None]:
     "Within this block, `spread` has so many threads."

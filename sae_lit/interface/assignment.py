@@ -74,7 +74,7 @@ def _table(number: int, block: Submatrix, verdicts: Verdicts, labels: Any) -> pd
     known |= {name: getattr(verdicts, name) for name in ("member", "score", "error", "observed")}
     return pd.DataFrame(known | dict(zip([*titles, "offset"], verdicts.weights.T)))
 
-
+# %% ../../nbs/interface/assignment.ipynb #9a5ef48e
 def assign(result: Result, X_new: Any, axis: str = "cols") -> pd.DataFrame:
     """Score new columns, or new rows, against each pattern of `result`.
 

@@ -100,7 +100,7 @@ def _over_representation(inside: Array, traits: list[Trait]) -> list[dict[str, A
     }
     return pd.DataFrame(table)[(members > 0) & (members < total)].to_dict("records")
 
-
+# %% ../../nbs/interface/enrichment.ipynb #90c54c34
 _FEWEST = 3  # lines in a group; with fewer, ranks can show next to nothing
 
 

@@ -131,11 +131,25 @@ def _may_join(rows: Array, count: int, weight: float, min_observed: float, least
         nonzero += stays & (abs(rows[0, i]) > 0)
     return staying >= least_rows and _worth(observed, nonzero, min_observed * staying) > 0
 
-# %% ../../nbs/search/19_annealing.ipynb #602785c6
+# %% ../../nbs/search/19_annealing.ipynb #e131c34f
 _THIN = 4  # columns; up to this many, least squares is a poor guess at a weight
 _HOPE = 0.15  # the share of the size that climbing may add
 
 
+@inner_kernel
+def _move(
+    rows: Array, count: int, weight: float, size: float, width: int, temperature: float, key: int, j: int
+) -> tuple[float, float, float, int]:
+    "The new weight of column `j`, the size that it gives, the bar, and the work. With no `size`, no bar."
+    luck = _uniform(key, 2 * j)
+    bar = size * (1 + temperature / max(width, 1) * math.log(luck / (1 - luck)))
+    guesses, hopeless = _GUESSES if width <= _THIN and count else 0, 0.0 if weight else bar - _HOPE * size
+    weight, reached = _best_weight(
+        rows, count, weight, guesses, hopeless, np.int64(random_word(key, 2 * j + 1))
+    )
+    return weight, reached, bar, 60 + count * (3 if reached < hopeless else 8)
+
+# %% ../../nbs/search/19_annealing.ipynb #602785c6
 @inner_kernel
 def _sweep(
     columns: Array,
@@ -146,12 +160,10 @@ def _sweep(
     min_observed: float,
     least: tuple[int, int],
     offers: Array,
-    intervals: Array,
-    counts: Array,
-    places: Array,
-    rows: Array,
+    scratch: tuple[Array, ...],
 ) -> tuple[float, int]:
     "Returns the size and the work. A negative temperature only fills `offers`: each column's weight and size."
+    intervals, counts, places, rows = scratch
     width = last = ahead = len(intervals) - 2
     for j in order[::-1]:
         if weights[j]:
@@ -168,16 +180,10 @@ def _sweep(
             count, size = _open_rows(past, intervals[ahead], counts, min_observed * width, places, rows)
             work += 4 * len(places)
         _offer_column(columns[j], places, count, min_observed * (width + 1), rows)
-        luck = _uniform(key, 2 * j)
-        bar = size * (1 + temperature / max(width, 1) * math.log(luck / (1 - luck)))
-        bar = 0.0 if temperature < 0 or width < least[1] else bar
-        guesses, hopeless = _GUESSES if width <= _THIN and count else 0, 0.0 if member else bar - _HOPE * size
-        weight, reached = _best_weight(
-            rows, count, weights[j], guesses, hopeless, np.int64(random_word(key, 2 * j + 1))
-        )
-        joins = reached > bar and _may_join(rows, count, weight, min_observed, least[0])
+        to_keep = 0.0 if temperature < 0 or width < least[1] else size
+        weight, reached, bar, done = _move(rows, count, weights[j], to_keep, width, temperature, key, j)
+        joins, work = reached > bar and _may_join(rows, count, weight, min_observed, least[0]), work + done
         offers[0, j], offers[1, j] = weight, reached if joins or reached <= bar else 0.0
-        work += 60 + count * (3 if reached < hopeless else 8)
         if temperature >= 0:
             weights[j] = weight if joins else 0.0
         changed = weights[j] != 0
@@ -208,7 +214,7 @@ class Annealer(NamedTuple):
         intervals[-2:] = [[-1e100], [1e100]]
         scratch = intervals, np.zeros((2, n)), np.empty(n, np.int64), np.empty((6, n))
         return _sweep(
-            self.columns, weights, order, temperature, key, self.rule.min_observed, self.least, offers, *scratch
+            self.columns, weights, order, temperature, key, self.rule.min_observed, self.least, offers, scratch
         )
 
     def anneal(self, weights: Array, temperatures: Array, rng: np.random.Generator) -> tuple[Array, float, int]:

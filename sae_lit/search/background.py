@@ -48,7 +48,7 @@ def learn_shape(z: Array, bins: int) -> Shape:
     last, step = len(z) - 1, max(12, len(z) // bins)
     ends = 8 * 2 ** np.arange(max(int(math.log2(step / 8)), 0))
     middle = np.linspace(0, last, max(last // step, 1) + 1).astype(int)
-    places = np.unique(np.concatenate([ends, middle, last - ends]))
+    places = np.array(sorted({*ends.tolist(), *middle.tolist(), *(last - ends).tolist()}))
     return Shape(z[places], np.diff(places) / len(z) / np.diff(z[places]).clip(1e-12), len(z))
 
 # %% ../../nbs/search/03_background.ipynb #a32e7386

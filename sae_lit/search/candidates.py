@@ -126,20 +126,30 @@ def _starts_of_peak(matrix: Matrix, peak: Peak, question: Question, thorough: bo
     return [] if question.bar and surprise(background, matrix.take(core.rows, core.cols), core) < 0 else [core]
 
 # %% ../../nbs/search/17_candidates.ipynb #c70ef252
-def _examine_constant(matrix: Matrix, peak: Peak, question: Question) -> list[Scored]:
-    "Blocks of one value are bicliques. The largest is often thin, so wider ones are sought as well."
-    side, reached = matrix.T if peak.batch.axis else matrix, []
+def _constant_starts(matrix: Matrix, peak: Peak, rank: int) -> list[tuple[Array, Array]]:
+    "The largest biclique is often thin, so wider ones are sought as well."
+    side, starts = matrix.T if peak.batch.axis else matrix, []
     rows = side.rows_touching(peak.members)
     if len(rows) * len(peak.members) > 2**20:
         return []
-    equal = side.take(rows, peak.members) == side.take(peak.lines[:1], peak.members[:1])
-    for least, free in product((question.rank + 1, question.rank + 3, question.rank + 7), question.models):
-        i, j, _ = exact_biclique(equal, least, budget=10**6)
-        if len(i):
-            lines = (peak.members[j], rows[i]) if peak.batch.axis else (rows[i], peak.members[j])
-            goal = question.goal._replace(tol=question.tol or finest_tolerance(matrix.stats.scale))
-            if block := improve(matrix, fresh_fit(matrix.take(*lines), *lines, free), goal, trades=0):
-                reached.append(scored(background_of(matrix, question.background), block, question.norm))
+    equal, shortest = side.take(rows, peak.members) == side.take(peak.lines[:1], peak.members[:1]), 0
+    for least in rank + 1, rank + 3, rank + 7:
+        if shortest < least:  # else the last one is wide enough
+            i, j, _ = exact_biclique(equal, least, budget=10**6)
+            if not (shortest := min(len(i), len(j))):
+                break
+            starts.append((peak.members[j], rows[i]) if peak.batch.axis else (rows[i], peak.members[j]))
+    return starts
+
+# %% ../../nbs/search/17_candidates.ipynb #31fccd7f
+def _examine_constant(matrix: Matrix, peak: Peak, question: Question) -> list[Scored]:
+    background, reached = background_of(matrix, question.background), []
+    goal = question.goal._replace(tol=question.tol or finest_tolerance(matrix.stats.scale))
+    for lines, free in product(_constant_starts(matrix, peak, question.rank), question.models):
+        fit = fresh_fit(window := matrix.take(*lines), *lines, free)
+        if not (question.bar and surprise(background, window, fit) < 0):
+            block = improve(matrix, fit, goal, trades=0)
+            reached += [scored(background, block, question.norm)] if block else []
     return [each for each in reached if not bare(each.fit, matrix)]
 
 # %% ../../nbs/search/17_candidates.ipynb #3abb4d1e

@@ -21,6 +21,7 @@ from ..foundations.matrices import Matrix, shared_cells
 from ..foundations.options import takes_options
 from ..foundations.results import Decomposition, Submatrix
 from ..foundations.running import Runner
+from ..foundations.short_lists import except_for
 from .background import background_of
 from .fitting import Fit, fit_rows, refit, residual_of
 from .growth import Goal, grow, settle
@@ -54,7 +55,7 @@ def _consensus(right: Array, free: int, tol: float, strip: Array) -> Array:
 
 # %% ../../nbs/search/29_decompose.ipynb #ba534fce
 def _extend_rows(matrix: Matrix, fit: Fit, tol: float) -> Fit:
-    rows, free = np.setdiff1d(matrix.rows_touching(fit.cols), fit.rows), fit.free[0]
+    rows, free = except_for(matrix.rows_touching(fit.cols), fit.rows), fit.free[0]
     if not len(rows):
         return fit
     table = np.vstack(matrix.map_strips(partial(_consensus, fit.right, free, tol), rows, fit.cols))
@@ -142,7 +143,7 @@ def reconcile(
             fits[key] = grow(rest, block, goal._replace(deadline=deadline))[0].fit
     return _settle_all(matrix, fits, goal, share)
 
-
+# %% ../../nbs/search/29_decompose.ipynb #a9e5c529
 def _cover(fits: dict[int, Fit]) -> int:
     "The number of cells in any of the patterns."
     count, earlier = 0, list[Fit]()

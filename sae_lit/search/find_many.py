@@ -17,6 +17,7 @@ from ..foundations.matrices import Dense, Matrix, shared_cells
 from ..foundations.options import takes_options
 from ..foundations.results import Submatrix
 from ..foundations.running import Runner
+from ..foundations.short_lists import among
 from ..heuristics import peeled
 from .background import background_of, is_mostly_empty
 from .candidates import whole_block
@@ -34,7 +35,7 @@ def _covers(fit: Fit, earlier: list[Submatrix]) -> Array:
     "For each earlier block, a mask of the cells of `fit` that it holds."
     covers = np.zeros((len(earlier), *fit.shape), bool)
     for cover, block in zip(covers, earlier):
-        cover[shared_cells(fit.rows, fit.cols, block.rows, block.cols)[0]] = True
+        cover[among(fit.rows, block.rows)] = among(fit.cols, block.cols)
     return covers
 
 # %% ../../nbs/search/28_find_many.ipynb #5f77a59d

@@ -48,7 +48,7 @@ class Group(NamedTuple):
     def with_rows(self, kept: Array) -> "Group":
         return self._replace(rows=self.rows[kept], nats=self.nats[kept], effects=self.effects[kept])
 
-
+# %% ../../nbs/search/15_groups.ipynb #0ba5b7a4
 _BATCH_ENTRIES = 2**23  # 32 MB of standardised values
 _BATCH_STORED = 2**27  # 1 GB; a sparse row says so little that a layer needs all its rows at once
 

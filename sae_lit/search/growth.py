@@ -14,6 +14,7 @@ import numpy as np
 
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix
+from ..foundations.short_lists import except_for
 from ..heuristics import peeled
 from .cores import LineRule, rank_order, scan
 from .fitting import Fit, flip, measure, refit, residual_of
@@ -255,7 +256,7 @@ def _widened(matrix: Matrix, fit: Fit, goal: Goal) -> Fit:
     "`fit` with the closest outside lines added, until it has the least shape."
     for side, least in zip((matrix, matrix.T), goal.least):
         if len(fit.rows) < least:
-            rows = np.setdiff1d(side.rows_touching(fit.cols), fit.rows)
+            rows = except_for(side.rows_touching(fit.cols), fit.rows)
             left, table = scan(side, rows, fit)
             able = np.flatnonzero(table.nonzero)
             order = able[rank_order((table.squares[able] / table.energy[able]).clip(1e-18), least)]

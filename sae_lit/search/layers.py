@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..foundations.compiling import Array
+from ..foundations.compiling import Array, quick_log, summing_kernel
 from ..foundations.running import announce
 from ..foundations.threads import slices, spread, until
 from .mixtures import Profiles, member_rows, profiles_of
@@ -35,31 +35,44 @@ _SEEN_ENOUGH = 0.1  # of a profile whose members are about 1; a row that sees le
 _SKEW_BELIEVED = 1 / 3  # the rest is taken to come from the layers themselves
 _WEIGHT_NATS = 2.2  # a row's sign, and its weight to one part in four or five
 
+# %% ../../nbs/search/14_layers.ipynb #77f2c0a7
+_ZERO, _ONE, _TWO, _MOST_SHARE, _LEAST_SKEW, _REMOVED = np.array([0, 1, 2, 0.99, 0.02, 0.9], np.float32)
 
-def _skewed_nats(strength: Array, skew: Array) -> Array:
-    "Chernoff's bound on a sum that lies `strength` deviations out, if its tail is a Poisson's of that skew."
-    skew = np.maximum(skew, 0.02)
-    excess = skew * strength
-    return ((1 + excess) * np.log(1 + excess) - excess) / (skew * skew)
+
+@summing_kernel
+def _contrast(rows: Array, weights: Array, centres: Array, sums: Array, out: Array) -> None:
+    "`rows` holds counts, energies, skews and rests. `out` gets effects, nats, explained parts and noise."
+    for k in range(len(weights)):
+        for i in range(weights.shape[1]):
+            weight, squares, count, energy = weights[k, i], sums[0, k, i], rows[0, i], rows[1, i]
+            apart = min(max(weight - centres[k], min(weight, _ZERO)), max(weight, _ZERO))
+            apart = apart if rows[3, i] * apart >= 0 else _ZERO
+            share = min(apart * apart * squares / energy, _MOST_SHARE)
+            skew = max(
+                max(sums[1, k, i] * (rows[2, i] if weight > 0 else -rows[2, i]), sums[2, k, i]), _LEAST_SKEW
+            )
+            excess = skew * np.sqrt(max(min(_TWO - count, _ZERO) * quick_log(_ONE - share), _ZERO))
+            nats = ((_ONE + excess) * quick_log(_ONE + excess) - excess) / (skew * skew)
+            noise = energy / count * (_ONE - _REMOVED * share)
+            out[0, k, i], out[1, k, i] = apart / np.sqrt(noise), nats - sums[3, k, i]
+            out[2, k, i], out[3, k, i] = weight * weight * squares, noise
 
 # %% ../../nbs/search/14_layers.ipynb #dc58ff40
 def contrasts(table: Standardised, profiles: Array) -> Contrasts:
-    centred, counts = profiles - profiles.mean(axis=1, keepdims=True), table.counts
+    centred, n = profiles - profiles.sum(axis=1, keepdims=True) / profiles.shape[1], len(table.counts)
     square = centred * centred
-    squares = table.sum_seen(square) - (0 if table.seen is None else table.sum_seen(centred) ** 2 / counts)
+    squares = table.sum_seen(square) - (
+        0 if table.seen is None else table.sum_seen(centred) ** 2 / table.counts
+    )
     weights = table.times(centred) * ((squares > _SEEN_ENOUGH) / (squares := np.maximum(squares, _SEEN_ENOUGH)))
-    middle = len(counts) // 2
-    apart = weights - np.partition(weights, middle)[:, middle, None]
-    apart = np.minimum(np.maximum(apart, np.minimum(weights, 0)), np.maximum(weights, 0))
-    if table.rests is not None:
-        apart *= table.rests * apart >= 0
-    share = np.minimum(apart * apart * squares / table.energy, 0.99)
-    skew = table.skew * np.sign(weights) * (table.sum_seen(square * centred * table.tails) / squares**1.5)
-    skew = np.maximum(skew, np.sqrt(table.kurtosis * table.sum_seen(square * square)) / squares)
-    nats = _skewed_nats(np.sqrt(np.minimum(2 - counts, 0) * np.log(1 - share)), skew * _SKEW_BELIEVED)
-    nats -= DOUBT * table.filled * table.sum_seen((profiles != 0).astype(np.float32)) + _WEIGHT_NATS
-    noise = table.energy / counts * (1 - 0.9 * share)
-    return Contrasts(weights, apart / np.sqrt(noise), 1 / squares, nats, weights * weights * squares, noise)
+    sums, out = np.empty((4, *weights.shape), np.float32), np.empty((4, *weights.shape), np.float32)
+    sums[0], sums[1] = squares, _SKEW_BELIEVED * table.sum_seen(square * centred * table.tails) / squares**1.5
+    sums[2] = _SKEW_BELIEVED * np.sqrt(table.kurtosis * table.sum_seen(square * square)) / squares
+    sums[3] = DOUBT * table.filled * table.sum_seen((profiles != 0).astype(np.float32)) + _WEIGHT_NATS
+    rests = np.zeros(n, np.float32) if table.rests is None else table.rests
+    rows = np.array([table.counts, table.energy, table.skew, rests], np.float32)
+    _contrast(rows, weights, np.partition(weights, n // 2)[:, n // 2].copy(), sums, out)
+    return Contrasts(weights, out[0], 1 / squares, *out[1:])
 
 # %% ../../nbs/search/14_layers.ipynb #81cfc3a6
 class Layer(NamedTuple):
@@ -128,7 +141,7 @@ def climb(
         map(Layer, map(np.copy, profiles.values), members, rows, profiles.costs.tolist(), saved.tolist())
     )
 
-
+# %% ../../nbs/search/14_layers.ipynb #e4a16f70
 def climb_on(
     table: Standardised, layers: list[Layer], steps: int, data: Standardised | None = None
 ) -> list[Layer]:
@@ -144,8 +157,9 @@ def varimax(loadings: Array) -> Array:
     "The rotation that gives each line of `loadings` a few large entries and many small ones."
     loadings, rotation = loadings / (np.abs(loadings).max() or 1), np.eye(len(loadings), dtype=np.float32)
     for _ in range(12):
-        squares = (turned := rotation @ loadings) ** 2
-        left, _, right = np.linalg.svd((turned * (squares - squares.mean(axis=1, keepdims=True))) @ loadings.T)
+        squares = (turned := rotation @ loadings) * turned
+        squares -= np.vecdot(turned, turned)[:, None] / turned.shape[1]
+        left, _, right = np.linalg.svd((turned * squares) @ loadings.T)
         rotation = left @ right
     return rotation
 

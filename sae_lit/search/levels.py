@@ -13,6 +13,7 @@ import numpy as np
 
 from ..foundations.compiling import Array, kernel_part, summing_kernel
 from ..foundations.matrices import Matrix
+from ..foundations.short_lists import median
 from ..foundations.threads import spread as in_threads
 
 # %% ../../nbs/search/01_levels.ipynb #b989b347
@@ -137,8 +138,8 @@ def estimate_rows(surface: Surface, least: float, window: Array, start: Lines | 
 # %% ../../nbs/search/01_levels.ipynb #6cd6941b
 def shrink(estimates: Array, errors: Array, known: Array, varies: Array) -> Array:
     "`errors` are variances. The `known` estimates teach; a line that does not vary gets the common value."
-    centre = np.median(estimates[known])
-    variance = max(np.median(2.2 * (estimates[known] - centre) ** 2 - errors[known]), 0)  # median χ² is 1/2.2
+    centre = median(estimates[known])
+    variance = max(median(2.2 * (estimates[known] - centre) ** 2 - errors[known]), 0)  # median χ² is 1/2.2
     pull, most = (centre - estimates) * (errors / (errors + variance)), 2 * np.sqrt(errors)
     return np.where(varies, estimates + pull.clip(-most, most), centre)
 
@@ -160,7 +161,7 @@ def _alternate(core: Array, origin: float, product: bool, varies: tuple[bool, bo
     rows, cols = (Lines(np.full(length, float(product)), np.ones(length)) for length in core.shape)
     surface, starts = Surface(rows, cols, origin, product), list[Lines | None]([None, None])
     for step, window in enumerate([core, np.ascontiguousarray(core.T)] * 5):
-        side, low = step % 2, least / np.median(surface.cols.spread)
+        side, low = step % 2, least / median(surface.cols.spread)
         table = estimate_rows(surface, low, window, starts[side] if step > 3 else None)
         starts[side] = Lines(table[0], table[1])
         surface = surface._replace(rows=_lines_of(table, varies[side], product, low)).T
@@ -196,7 +197,7 @@ def place_rows(
     "All rows, against the columns `cols` of the `core`. Cells that hold the value `hidden` do not count."
     if not varies:
         return core.rows.part(np.zeros(matrix.shape[0], int))
-    least, table = least / np.median(core.cols.spread), np.zeros((4, matrix.shape[0]))
+    least, table = least / median(core.cols.spread), np.zeros((4, matrix.shape[0]))
     rows = np.flatnonzero(matrix.stats.row_counts > (2 if hidden == 0 else -1))
     table[1] = least
     if len(rows):

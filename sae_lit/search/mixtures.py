@@ -50,19 +50,20 @@ def _moments(values: Array, shares: Array) -> tuple[Any, Any, Any]:
 
 # %% ../../nbs/search/13_mixtures.ipynb #f119d9d9
 @summing_kernel
-def _fit_rows(effects: Array, errors: Array, sizes: Array, least: Any, shares: Array, rest: Array) -> None:
+def _fit_rows(effects: Array, errors: Array, sizes: Array, shares: Array, rest: Array) -> None:
     for _ in range(_ROUNDS):
         raised = _ZERO
         for i in range(shares.size):
             rest[i], raised = _ONE - shares[i], raised + (shares[i] if effects[i] > 0 else _ZERO)
         (total, gap, outer), (others, _, ordinary) = _moments(sizes, shares), _moments(effects, rest)
-        up, down = (
-            np.float32((raised + 0.1) / max(others, 1)),
-            np.float32((total - raised + 0.1) / max(others, 1)),
+        down, up = (
+            np.float32((total - raised + 0.1) / max(others, _ONE)),
+            np.float32((raised + 0.1) / max(others, _ONE)),
         )
         for i in range(shares.size):
-            odds = (up if effects[i] > 0 else down) * _odds(sizes[i], errors[i], gap, ordinary, outer)
-            shares[i] = odds / (_ONE + odds) if least > 0 else _ZERO
+            prior = down + (up - down) * np.float32(effects[i] > 0)
+            odds = prior * _odds(sizes[i], errors[i], gap, ordinary, outer)
+            shares[i] = odds / (_ONE + odds)
 
 # %% ../../nbs/search/13_mixtures.ipynb #7a85d15b
 def _in_full(errors: Array, length: int) -> Array:
@@ -71,12 +72,13 @@ def _in_full(errors: Array, length: int) -> Array:
 
 def member_rows(effects: Array, errors: Array, nats: Array, expected: Array) -> Array:
     "`expected` is the share of rows that each profile is thought to have."
-    sizes, paid = np.abs(effects), nats * (nats > -np.log(expected)[:, None])
-    least = (0.3 * np.vecdot(sizes, paid) / paid.sum(axis=1).clip(1e-6))[:, None]
-    shares, rest = ((paid > 0) & (sizes > least * 4 / 3)).astype(np.float32), np.empty_like(sizes[0])
-    for line in zip(effects, _in_full(errors, len(rest)), sizes, least[:, 0], shares):
-        _fit_rows(*line, rest)
-    return (shares > 0.5) & (sizes > least)
+    sizes, paying = np.abs(effects), nats > -np.log(expected)[:, None]
+    least = 0.3 * np.vecdot(sizes, paid := nats * paying) / np.maximum(paid.sum(axis=1), 1e-6)
+    shares, rest = (paying & (sizes > least[:, None] * (4 / 3))).astype(np.float32), np.empty_like(sizes[0])
+    errors = _in_full(errors, len(rest))
+    for k in least.nonzero()[0]:
+        _fit_rows(effects[k], errors[k], sizes[k], shares[k], rest)
+    return (shares > 0.5) & (sizes > least[:, None])
 
 # %% ../../nbs/search/13_mixtures.ipynb #e8ebdfaa
 @kernel_part

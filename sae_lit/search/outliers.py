@@ -13,6 +13,7 @@ import numpy as np
 
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix, shared_cells
+from ..foundations.short_lists import except_for
 from .background import Background
 from .fitting import Fit
 from .growth import Goal, error_of, settle
@@ -83,7 +84,7 @@ def _misses(right: Array, free: int, reach: float, strip: Array) -> tuple[Array,
 
 
 def _with_more_rows(matrix: Matrix, fit: Fit, wild: Array, goal: Goal, share: float) -> Fit:
-    if not len(rows := np.setdiff1d(matrix.rows_touching(fit.cols), fit.rows)):
+    if not len(rows := except_for(matrix.rows_touching(fit.cols), fit.rows)):
         return fit
     scan = partial(_misses, fit.right, fit.free[0], _reach(goal, fit.shape))
     left, beyond, observed, nonzero = map(np.concatenate, zip(*matrix.map_strips(scan, rows, fit.cols)))

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..foundations.compiling import Array, random_key
 from ..foundations.matrices import Matrix
+from ..foundations.short_lists import except_for
 from ..foundations.threads import spread
 from .annealing import Annealer, fit_of_weights
 from .candidates import bare, refine
@@ -68,7 +69,7 @@ def _best_of_trials(
             spent += cost / question.effort
     return kept
 
-
+# %% ../../nbs/search/20_restarts.ipynb #4f742784
 def _some(count: int, least: int, rng: np.random.Generator) -> Array:
     "A random part of so many lines, from three tenths of them to all."
     return np.sort(rng.permutation(count)[: max(least, int(count * rng.uniform(0.3, 1)))])
@@ -110,7 +111,7 @@ def _surroundings(matrix: Matrix, fit: Fit | None) -> list[Array]:
         return []
     lines = []
     for side, part in (matrix, fit), (matrix.T, fit.T):
-        rows = np.setdiff1d(side.rows_touching(part.cols), part.rows)
+        rows = except_for(side.rows_touching(part.cols), part.rows)
         table = scan(side, rows, part)[1]
         rows, misfit = rows[able := table.nonzero > 1], table.squares[able] / table.nonzero[able]
         count = int((min(room, 32) - 1) * len(part.rows))

@@ -14,11 +14,10 @@ from dataclasses import dataclass, field, replace
 from itertools import product, zip_longest
 from typing import Any
 
-import numpy as np
-
 from ..foundations.compiling import Array, random_key
 from ..foundations.matrices import Matrix
 from ..foundations.running import Runner
+from ..foundations.short_lists import among
 from .background import background_of
 from .candidates import examine_lines, examine_peak, examine_thin, examine_whole
 from .question import Question
@@ -93,12 +92,8 @@ def _explained(peak: Peak, blocks: list[Scored], aim: str) -> bool:
         if aim != "size" and 3 * block.surprise / block.size < peak.score / len(peak.members):
             continue  # a sharp peak inside a rough block may be a better block
         fit = block.fit.T if peak.batch.axis else block.fit
-        if (fit.rows.take(fit.rows.searchsorted(peak.lines), mode="clip") == peak.lines).all():
-            shared = np.count_nonzero(
-                fit.cols.take(fit.cols.searchsorted(peak.members), mode="clip") == peak.members
-            )
-            if shared >= 0.5 * len(peak.members):
-                return True
+        if among(peak.lines, fit.rows).all() and among(peak.members, fit.cols).mean() >= 0.5:
+            return True
     return False
 
 # %% ../../nbs/search/18_rounds.ipynb #7c79ec5d
@@ -189,13 +184,14 @@ def _goes_on(search: Search, schedule: Schedule) -> bool:
 
 # %% ../../nbs/search/18_rounds.ipynb #fa4d7c12
 _FIRST_PEAKS, _LATER_PEAKS = 8, 4  # examined in a round, at effort 1
+_FEWEST_PEAKS = 3  # at any effort
 
 
 def _take_in(search: Search, main: list[Batch], peaks: list[Peak], first: bool) -> None:
     question = search.question
     search.done.update([] if search.runner.late else main)
     most = _FIRST_PEAKS * question.effort**0.5 if first else _LATER_PEAKS * min(question.effort, 1) ** 0.5
-    _examine_peaks(search, peaks, math.ceil(most))
+    _examine_peaks(search, peaks, max(math.ceil(most), _FEWEST_PEAKS))
     if first and (question.tol or question.aim == "frontier"):
         _examine_fullest(search, peaks)
 

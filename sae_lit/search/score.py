@@ -8,11 +8,13 @@ __all__ = ['STANDS_OUT', 'WILD', 'DOUBT', 'Noise', 'finest_tolerance', 'residual
 
 # %% ../../nbs/search/09_score.ipynb #60dcf7b4
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..foundations.compiling import Array
+from ..foundations.matrices import read_only
 from .background import Background, Shape, learn_shape, spaced
 from .fitting import Fit, refit
 from .growth import Block, error_of
@@ -36,9 +38,10 @@ class Noise(NamedTuple):
         return self.sigma * background.off_floor.rows.spread[rows], background.off_floor.cols.spread[cols]
 
     def sigmas(self, background: Background, rows: Array, cols: Array) -> Array:
-        return np.outer(*self.factors(background, rows, cols))
+        by_row, by_col = self.factors(background, rows, cols)
+        return by_row[:, None] * by_col
 
-
+# %% ../../nbs/search/09_score.ipynb #f265b6ec
 def finest_tolerance(scale: float) -> float:
     "Errors below this are rounding."
     return 1e-12 * scale
@@ -76,7 +79,7 @@ def noise_of(background: Background, residual: Array, part: Fit, unfitted: float
             sizes[len(sizes) * 3 // 4] / 1.15 / unfitted**0.5
         )  # the third quartile of |normal noise| is 1.15
         tame = sizes.searchsorted(WILD * max(rough, least), "right")
-        sigma = max(math.sqrt(np.mean(sizes[:tame] ** 2) / unfitted), least)
+        sigma = max(math.sqrt(sizes[:tame] @ sizes[:tame] / tame / unfitted), least)
         noise = Noise(sigma, (len(sizes) - tame + 0.5) / (len(sizes) + 1), scaled, sigma < 100 * least)
         if noise.exact and not scaled:
             return noise
@@ -96,15 +99,20 @@ def cell_nats(residual: Array, sigmas: Array, noise: Noise, density: Array, widt
     return np.where(residual == residual, nats, 0)
 
 # %% ../../nbs/search/09_score.ipynb #83f5ffd6
+@lru_cache(64)
+def _log_choices(total: int, most: int) -> Array:
+    chosen = np.arange(1, most + 1)
+    return read_only(np.concatenate([[0], np.log((total + 1 - chosen) / chosen).cumsum()]))
+
+
 def log_choose(total: int, most: int) -> Array:
     "ln C(total, a) for a = 0, 1, ..., `most`."
-    chosen = np.arange(1, most + 1)
-    return np.concatenate([[0], np.log((total + 1 - chosen) / chosen).cumsum()])
+    return _log_choices(total, min(total, 2 * 4 ** (int(most).bit_length() // 2)))[: most + 1]
 
 
 def weight_costs(nats: Array, free: int, length: int, exact: bool) -> Array:
     "For each row of `nats`, the cost of its `free` weights in a block `length` columns wide."
-    best = np.sort(nats, axis=1)[:, -free:].clip(0).sum(axis=1)
+    best = nats.max(axis=1, initial=0) if free == 1 else np.sort(nats, axis=1)[:, -free:].clip(0).sum(axis=1)
     return best if exact else best + free / 2 * math.log(length)
 
 

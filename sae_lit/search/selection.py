@@ -17,6 +17,7 @@ from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix
 from ..foundations.results import Submatrix, score_with
 from ..foundations.running import Runner
+from ..foundations.short_lists import among
 from ..foundations.threads import has_helpers, spread, until
 from .background import background_of
 from .candidates import whole_block
@@ -100,7 +101,7 @@ def with_bar(question: Question, layers: list[Scored], wanted: int) -> Question:
 # %% ../../nbs/search/26_selection.ipynb #006f9b99
 def lies_in(fit: Fit, other: Fit) -> bool:
     "Whether most of the cells of `fit` belong to `other`."
-    return bool(np.isin(fit.rows, other.rows).mean() * np.isin(fit.cols, other.cols).mean() > 0.5)
+    return bool(among(fit.rows, other.rows).mean() * among(fit.cols, other.cols).mean() > 0.5)
 
 
 def _replaces(other: Scored, layer: Scored) -> bool:

@@ -82,9 +82,8 @@ def _look_up(keys: Array, wanted: Array, *tables: tuple[Array, float]) -> list[A
     "For each table and its default, the entries of the `wanted` keys."
     if not len(keys):
         return [np.full(wanted.shape, default) for _, default in tables]
-    places = places_in(keys[:-1], wanted)
-    places = (places + 1) * (keys[places] == wanted)
-    return [np.concatenate([[default], table])[places] for table, default in tables]
+    found = keys[places := places_in(keys[:-1], wanted)] == wanted
+    return [np.where(found, table[places], default) for table, default in tables]
 
 
 def share_and_width(ties: Ties, values: Array) -> list[Array]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..foundations.compiling import Array, summing_kernel
 from ..foundations.matrices import Matrix
+from ..foundations.short_lists import except_for, median
 from .background import Background, is_mostly_empty, spaced
 from .cores import rank_order
 from .fitting import Fit, fit_rows, flip, newton_step, row_residual
@@ -107,7 +108,7 @@ def _promising_rows(matrix: Matrix, background: Background, fit: Fit, noise: Noi
     able = goal.rule.standing(observed, nonzero, len(fit.cols), fit.free) >= 1
     rows, typical, unfitted = rows[able], typical[able], observed[able] - fit.free[0]
     sigmas, (_, u), (_, v) = noise.factors(background, rows, fit.cols)[0], *background.off_floor[:2]
-    rough = unfitted * (np.log(u[rows] * np.median(v[fit.cols] / units) / np.maximum(typical, sigmas)))
+    rough = unfitted * (np.log(u[rows] * median(v[fit.cols] / units) / np.maximum(typical, sigmas)))
     rough -= unfitted * (typical / sigmas / 2).clip(1, 4) ** 2 / 2
     sure = int(np.count_nonzero(rough > 2 * np.log(matrix.shape[0])))
     return np.sort(rows[rank_order(-rough, max(sure, goal.least[0]) + 3 * len(fit.rows) + 32)])
@@ -150,13 +151,13 @@ _TIGHT = 0.6  # the most noise that a tight block has, as a share of the noise a
 
 def _tamed(values: Array) -> Array:
     "One freak value must not pass for the noise of all."
-    limit = 50 * np.median(sizes) if len(sizes := np.abs(values[np.abs(values) > 0])) else 0
+    limit = 50 * median(sizes) if len(sizes := np.abs(values[np.abs(values) > 0])) else 0
     return values.clip(-limit, limit)
 
 
 def _noise_beside(matrix: Matrix, background: Background, fit: Fit, noise: Noise, cols: Array) -> float:
     "What a low-rank fit leaves of the rows of `fit` outside `cols`, in units of the block's noise."
-    others = np.setdiff1d(background.reference[1], cols)
+    others = except_for(background.reference[1], cols)
     if len(others) < 3:
         return np.nan
     rows, others = fit.rows[spaced(len(fit.rows), 48)], others[spaced(len(others), 96)]
@@ -165,9 +166,8 @@ def _noise_beside(matrix: Matrix, background: Background, fit: Fit, noise: Noise
     )
     seen, rank = window == window, min(6, min(window.shape) // 4)
     strengths = np.linalg.svd(_tamed(np.where(seen, window, 0)), compute_uv=False)
-    return float(
-        np.sqrt(np.sum(strengths[rank:] ** 2) / ((len(rows) - rank) * (len(others) - rank) * seen.mean() or 1))
-    )
+    unfitted = (len(rows) - rank) * (len(others) - rank) * np.count_nonzero(seen) / seen.size
+    return float(np.sqrt(strengths[rank:] @ strengths[rank:] / (unfitted or 1)))
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #a04e2408
 _GAP = 3.0  # an outside line that misses by less than this many times the noise nearly fits

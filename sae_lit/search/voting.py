@@ -45,7 +45,7 @@ def _draw(
 
 # %% ../../nbs/search/04_voting.ipynb #c9c78230
 @kernel_part
-def _keep_shared(laid: Array, row: int, count: int, places: Array, points: Array) -> int:
+def _keep_shared(laid: Array, row: int, count: int, places: Array, points: Array) -> Any:
     "Of the first `count` places, keep those at which `laid[row]` has an entry."
     kept = np.uint64(0)
     for first in range(0, count, 64):  # a mask first, so that no read waits to learn where a write goes
@@ -68,7 +68,7 @@ def _load(panel: Panel, lines: Array, laid: Array, places: Array, points: Array)
     for row in range(lines.size):
         start, stop = np.uint64(starts[lines[row]]), np.uint64(starts[lines[row] + 1])
         if full or row == 0:
-            count = np.int64(stop - start)
+            count = starts[lines[row] + 1] - starts[lines[row]]
             for slot in range(count):
                 points[row, slot] = values[start + np.uint64(slot)]
             for slot in range(0 if row else count):
@@ -179,9 +179,9 @@ def _may_beat(seen: Any, expected: Any, floor: Any) -> bool:
 @kernel_part
 def _best_bin(
     counts: Array, usual: Array, level: int, bins: Array, n_bins: int, total: Any, floor: Any
-) -> tuple[float, int]:
+) -> tuple[float, Any]:
     "The best score above `floor` at a level, and its bin: among the first `n_bins` of `bins`, or else all."
-    shift, listed, best, winner = _SHIFTS[level], n_bins > 0, 0.0, 0
+    shift, listed, best, winner = _SHIFTS[level], n_bins > 0, 0.0, np.int64(0)
     if not listed:
         hopeful = np.int32(0)
         for place in range(_BINS >> shift):
@@ -208,9 +208,8 @@ def _count(bins: Array, count: int, counts: Array, crowded: Array) -> int:
         place = np.uint64(bins[slot])
         counts[1, place >> np.uint64(_SHIFTS[1])] += 1
         counts[2, place] = votes = counts[2, place] + 1
-        if votes == crowd:
-            crowded[n_crowded] = place
-            n_crowded += 1
+        crowded[np.uint64(n_crowded)] = place
+        n_crowded += votes == crowd
     for slot in range(count if count < _FEW else 0):
         counts[0, np.uint64(bins[slot] >> _SHIFTS[0])] += 1
     for slot in range(0 if count < _FEW else _BINS >> _SHIFTS[0]):
@@ -220,32 +219,48 @@ def _count(bins: Array, count: int, counts: Array, crowded: Array) -> int:
         counts[0, slot] = total
     return n_crowded
 
+# %% ../../nbs/search/04_voting.ipynb #42b0ddd4
+@kernel_part
+def _lead(leaders: Array, level: int, score: float, draw: float, winner: float) -> None:
+    "`leaders` holds a score, a draw and a bin for each level and place."
+    better = 0
+    for place in range(leaders.shape[1]):
+        if leaders[level, place, 0] == score:
+            return
+        better += leaders[level, place, 0] > score
+    for place in range(better, leaders.shape[1]):
+        displaced = leaders[level, place, 0], leaders[level, place, 1], leaders[level, place, 2]
+        leaders[level, place, 0], leaders[level, place, 1], leaders[level, place, 2] = score, draw, winner
+        score, draw, winner = displaced
+
 # %% ../../nbs/search/04_voting.ipynb #49f3a26a
 @inner_kernel
 def _tally(
     panel: Panel,
     crossings: tuple[Array, Array],
     key: int,
+    draws: int,
     workspace: _Workspace,
     pivots: Array | None,
     usual: Array,
     counts: Array,
-    scores: Array,
-    winners: Array,
+    leaders: Array,
 ) -> None:
-    "The best score and bin of each draw at each level. Without `usual`, only add up the finest votes."
+    "Fill in the `leaders`. Without `usual`, only add up the votes."
     bins, crowded, record = workspace.bins, workspace.crowded, 0.0
-    for draw in range(scores.shape[1]):
+    for draw in range(draws):
         count = _cast(panel, crossings, key, draw, workspace, pivots)
         n_crowded = _count(bins, count, counts, crowded)
         if usual.size == 0 or count == 0:
             continue
         total = np.float32(1 if workspace.by_value else count)
         for level in range(2 + (n_crowded > 0)):
-            floor = np.float32(0.7 * record if record < 11 / 0.7 else 11.0)
+            floor = np.float32(max(min(0.7 * record, 11.0), leaders[level, -1, 0]))
             listed, n_listed = (crowded, n_crowded) if level == 2 else (bins, count * (count < _FEW))
-            score, winners[level, draw] = _best_bin(counts, usual, level, listed, n_listed, total, floor)
-            scores[level, draw], record = score, score if score > record else record
+            score, winner = _best_bin(counts, usual, level, listed, n_listed, total, floor)
+            if score > 0:
+                _lead(leaders, level, score, np.float64(draw), np.float64(winner))
+                record = max(record, score)
         for slot in range(count):
             counts[2, bins[slot]] = 0
         for level in range(2):
@@ -294,35 +309,32 @@ def _crossings(panel: Panel, sparse: bool) -> tuple[Array, Array]:
     return by_col.indptr.astype(np.int64), by_col.indices.astype(np.int32)
 
 # %% ../../nbs/search/04_voting.ipynb #4c3b3528
-def _scores(
+def _leaders(
     panel: Panel, crossings: tuple[Array, Array], batch: Batch, workspace: _Workspace, pivots: Array | None
-) -> tuple[Array, Array]:
-    "The best score and bin of each draw at each level, against the usual votes of some pilot draws."
+) -> Array:
+    "More of them in a tiny panel, where they are cheap to examine."
+    leaders = np.zeros((len(_SHIFTS), 4 + min(28, 4096 // (panel.values.size + 1)), 3))
     counts, pilot = np.zeros((len(_SHIFTS), _BINS), np.int32), min(batch.draws, 64) + batch.draws // 32
-    scores, winners = np.zeros((len(_SHIFTS), batch.draws)), np.zeros((len(_SHIFTS), batch.draws), np.int32)
     unknown = np.empty((0, 0), np.float32)
-    _tally(panel, crossings, batch.key ^ 8, workspace, pivots, unknown, counts, np.empty((0, pilot)), winners)
+    _tally(panel, crossings, batch.key ^ 8, pilot, workspace, pivots, unknown, counts, leaders)
     usual = _usual_shares(counts[2])
     if workspace.by_value:  # counts, not shares: in a table of zeros and ones every vote is for the same value
         usual *= max(counts[2].sum(), 1) / pilot
-    _tally(panel, crossings, batch.key, workspace, pivots, usual, np.zeros_like(counts), scores, winners)
-    return scores, winners
+    _tally(panel, crossings, batch.key, batch.draws, workspace, pivots, usual, np.zeros_like(counts), leaders)
+    return leaders
 
 # %% ../../nbs/search/04_voting.ipynb #8a11a95f
 def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> list[Peak]:
-    "The best peaks at each level, more of them in a tiny panel, with lines numbered as in the panel."
+    "The best peaks at each level, with lines numbered as in the panel."
     (workspace, pivots), peaks = _workspace(panel.width, batch.rank, batch.affine), []
-    scores, winners = _scores(panel, crossings, batch, workspace, pivots)
-    for level, shift in enumerate(_SHIFTS):
-        for _ in range(4 + min(28, 4096 // (panel.values.size + 1))):
-            if scores[level, draw := int(scores[level].argmax())] > 0:
-                count = _cast(panel, crossings, batch.key, draw, workspace, pivots)
-                voted = workspace.bins[:count] >> shift == winners[level, draw]
-                if pivots is not None:
-                    voted[pivots] = True
-                members = workspace.places[:count][voted].astype(np.int64)
-                peaks.append(Peak(scores[level, draw], level, batch, np.sort(workspace.lines), members))
-                scores[level, scores[level] == scores[level, draw]] = 0  # the same lines, drawn again
+    for level, leaders in enumerate(_leaders(panel, crossings, batch, workspace, pivots)):
+        for score, draw, winner in leaders[leaders[:, 0] > 0].tolist():
+            count = _cast(panel, crossings, batch.key, int(draw), workspace, pivots)
+            voted = workspace.bins[:count] >> _SHIFTS[level] == int(winner)
+            if pivots is not None:
+                voted[pivots] = True
+            members = workspace.places[:count][voted].astype(np.int64)
+            peaks.append(Peak(score, level, batch, np.sort(workspace.lines), members))
     return peaks
 
 # %% ../../nbs/search/04_voting.ipynb #77a70b64
