@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -28,13 +29,13 @@ def run_nbdev_test(path):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: str(path.relative_to(NBS)))
 def test_notebook_runs(path):
-    with ProcessPoolExecutor(1, FORKING) as pool:
+    with ProcessPoolExecutor(1, FORKING, gc.set_threshold, gc.get_threshold()) as pool:
         passed, _ = pool.submit(nbdev.test.test_nb, path, skip_flags=["network"]).result()
     assert passed, run_nbdev_test(path).stderr
 
 
 def test_the_command_runs_a_notebook():
-    run = run_nbdev_test(NBS / "00_problem.ipynb")
+    run = run_nbdev_test(NBS / "foundations/frozen.ipynb")
     assert run.returncode == 0, run.stdout + run.stderr
 
 
