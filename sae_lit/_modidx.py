@@ -1672,6 +1672,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                          'sae_lit.search.restarts._refined': ( 'search/restarts.html#_refined',
                                                                                'sae_lit/search/restarts.py'),
                                          'sae_lit.search.restarts._some': ('search/restarts.html#_some', 'sae_lit/search/restarts.py'),
+                                         'sae_lit.search.restarts._start_for': ( 'search/restarts.html#_start_for',
+                                                                                 'sae_lit/search/restarts.py'),
                                          'sae_lit.search.restarts._surroundings': ( 'search/restarts.html#_surroundings',
                                                                                     'sae_lit/search/restarts.py'),
                                          'sae_lit.search.restarts.alike': ('search/restarts.html#alike', 'sae_lit/search/restarts.py'),

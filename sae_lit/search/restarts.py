@@ -8,6 +8,7 @@ __all__ = ['Entry', 'Trial', 'alike', 'shortlisted', 'restart']
 # %% ../../nbs/search/20_restarts.ipynb #c22e6fe4
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 
@@ -16,7 +17,7 @@ import numpy as np
 from ..foundations.compiling import Array, random_key
 from ..foundations.matrices import Matrix
 from ..foundations.short_lists import except_for
-from ..foundations.threads import spread
+from ..foundations.threads import Job, results_of
 from .annealing import Annealer, fit_of_weights
 from .candidates import bare, refine
 from .cores import rank_order, scan
@@ -46,27 +47,36 @@ def shortlisted(kept: list[Entry], size: int, fit: Fit) -> list[Entry]:
     return sorted([(size, fit), *others], key=lambda entry: -entry[0])[:_KEPT]
 
 # %% ../../nbs/search/20_restarts.ipynb #01dbc06d
-Trial = Callable[
-    [Fit | None, np.random.Generator], tuple[Block | None, float]
-]  # a block, and its share of effort 1
+# A trial returns a block, and the share of effort 1 that it took.
+Trial = Callable[[Fit | None, np.random.Generator], tuple[Block | None, float]]
 
 
+def _start_for(kept: list[Entry], spent: float, fresh: float, rng: np.random.Generator) -> Fit | None:
+    if not kept or spent < fresh:
+        return None
+    eligible = math.ceil(_KEPT ** (1 - 1.2 * (spent - fresh) / (1 - fresh)))
+    return kept[rng.integers(min(eligible, len(kept)))][1]
+
+# %% ../../nbs/search/20_restarts.ipynb #e9733114
 def _best_of_trials(
     trial: Trial, kept: list[Entry], fresh: float, question: Question, at_once: int = 1
 ) -> list[Entry]:
-    rngs, spent = (
-        [np.random.default_rng(random_key(question.seed, 0, 0, 1 + each)) for each in range(at_once)],
-        0.0,
-    )
+    def begin(rng: np.random.Generator) -> tuple[Job, np.random.Generator]:
+        return Job(partial(trial, _start_for(kept, spent, fresh, rng), rng)), rng
 
-    def run(rng: np.random.Generator) -> tuple[Block | None, float]:
-        eligible = math.ceil(_KEPT ** (1 - 1.2 * max(spent - fresh, 0) / (1 - fresh)))
-        return trial(kept[rng.integers(min(eligible, len(kept)))][1] if kept and spent >= fresh else None, rng)
-
-    while spent < 1 and time.time() < question.deadline:
-        for block, cost in spread(run, rngs):
-            kept = shortlisted(kept, block.size, block.fit) if block else kept
-            spent += cost / question.effort
+    spent, keys = 0.0, (random_key(question.seed, 0, 0, 1 + each) for each in range(at_once))
+    under_way = deque(begin(np.random.default_rng(key)) for key in keys)
+    while under_way and time.time() < question.deadline:
+        job, rng = under_way.popleft()
+        [(block, cost)] = results_of([job])
+        kept, spent = (
+            shortlisted(kept, block.size, block.fit) if block else kept,
+            spent + cost / question.effort,
+        )
+        if spent < 1:
+            under_way.append(begin(rng))
+    for job, _ in under_way:
+        job.future.cancel()
     return kept
 
 # %% ../../nbs/search/20_restarts.ipynb #4f742784
@@ -131,16 +141,11 @@ def _by_annealing(matrix: Matrix, kept: list[Entry], question: Question) -> list
         Annealer(window, goal.least[::-1], goal.rule),
     ]
     inside = [
-        (
-            size,
-            fit._replace(
-                rows=rows.searchsorted(fit.rows), cols=cols.searchsorted(fit.cols), left=fit.left / unit
-            ),
-        )
+        (size, Fit(rows.searchsorted(fit.rows), cols.searchsorted(fit.cols), fit.left / unit, *fit[3:]))
         for size, fit in kept
         if np.isin(fit.rows, rows).all() and np.isin(fit.cols, cols).all()
     ]
-    at_once = min(1 + int(question.effort * (window.size > 2**20)), 4)  # long trials are worth threads
+    at_once = min(1 + int(question.effort * (window.size > 2**20)), 4)
     best = _best_of_trials(
         partial(_annealed, sides, goal._replace(tol=1 + 1e-6)), inside, 0.3, question, at_once
     )
