@@ -290,3 +290,27 @@ def test_a_fourth_band_is_kept(read):
     cube = np.arange(96, dtype="u2").reshape(4, 6, 4)
     data = written(lambda file: tifffile.imwrite(file, cube, photometric="rgb", extrasamples=[0]))
     assert np.array_equal(read(data).values, cube.reshape(24, 4))
+
+
+@pytest.mark.parametrize(
+    ("line", "told"),
+    [
+        ("n/a,2,5", "line 2 lacks its user"),
+        ("-,-,-", "line 2 lacks its user"),
+        ("#DIV/0!,2,5", "line 2: '#DIV/0!' is no whole number"),
+        ("１,2,5", "line 2: '１' is no whole number"),
+        ("1,2,", "no rating, the first being line 2"),
+    ],
+)
+def test_an_odd_line_of_ratings_is_told(line, told, tmp_path):
+    (path := tmp_path / "ratings.csv").write_text(f"user,item,rating\n{line}\n1,1,4\n2,2,3\n3,3,1\n", "utf-8")
+    try:
+        message = " ".join(sl.read_matrix(path).notes)
+    except ValueError as error:
+        message = str(error)
+    assert told in message
+
+
+def test_a_name_that_looks_missing_stays_among_names(tmp_path):
+    (path := tmp_path / "ratings.csv").write_text("user,item,rating\nNA,1,4\nDE,2,3\nFR,1,1\n")
+    assert list(sl.read_matrix(path).row_labels) == ["DE", "FR", "NA"]

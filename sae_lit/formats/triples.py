@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from .cells import MISSING
 from sae_lit.formats.columns import (
     check_known,
     column_values,
@@ -91,7 +92,7 @@ def _look_like_triples(table: Table) -> bool:
     return bool(stamped or ids.max() > _MAX_INDEX or grouped)
 
 # %% ../../nbs/formats/triples.ipynb #9ed4281c
-def _index(column: Any, table: Table, as_names: bool) -> tuple[list[str], Array]:
+def _index(column: Any, table: Table, as_names: bool, notes: list[str]) -> tuple[list[str], Array]:
     distinct, places = np.unique(
         column if isinstance(column, np.ndarray) else np.array(column, object), return_inverse=True
     )
@@ -100,9 +101,15 @@ def _index(column: Any, table: Table, as_names: bool) -> tuple[list[str], Array]
     def line_of(name: str) -> int:
         return table.line_numbers[int(np.argmax(places == names.index(name)))]
 
-    if "" in names:
-        raise ValueError(f"line {line_of('')} lacks its user or item")
-    whole = not as_names and all(name.isascii() and name.isdigit() for name in names)
+    words = [] if as_names else [name for name in names if not (name.isascii() and name.isdigit())]
+    strays = words if 2 * len(words) < len(names) else []
+    if gaps := [""] * ("" in names) + [name for name in strays if name.lower() in MISSING]:
+        raise ValueError(f"line {line_of(gaps[0])} lacks its user or item")
+    if strays:
+        notes.append(
+            f"line {line_of(strays[0])}: {strays[0]!r} is no whole number like most ids, and was read as a name"
+        )
+    whole = not (as_names or words)
     ordered = sorted(names, key=lambda name: (len(name.lstrip("0")), name.lstrip("0")) if whole else name)
     if whole and float(ordered[-1]) > _MAX_INDEX:
         raise ValueError(
@@ -119,8 +126,14 @@ def as_ratings(table: Table, source: Source) -> LabelledMatrix:
         table = table._replace(columns=[column[:-1] for column in table.columns])
     if len(table.columns) < 3 or (ratings := column_values(table, 2, None, source)) is None:
         raise ValueError("triples need three columns, the third of them numeric")
-    (users, rows), (items, cols) = (_index(column, table, as_names) for column in table.columns[:2])
+    (users, rows), (items, cols) = (_index(column, table, as_names, notes) for column in table.columns[:2])
     rated = np.flatnonzero(~np.isnan(ratings))[::-1]  # backwards, so that a pair's last rating comes first
+    if not len(rated):
+        raise ValueError("none of its lines has a rating")
+    if gaps := len(ratings) - len(rated):
+        notes.append(
+            f"{gaps:,} line(s) have no rating, the first being line {table.line_numbers[np.isnan(ratings).argmax()]}"
+        )
     cells, last, pair = np.unique(
         rows[rated] * len(items) + cols[rated], return_index=True, return_inverse=True
     )
