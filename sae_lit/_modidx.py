@@ -398,6 +398,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                         'sae_lit.formats.frames.read_workbook': ( 'formats/frames.html#read_workbook',
                                                                                   'sae_lit/formats/frames.py')},
             'sae_lit.formats.hdf5': { 'sae_lit.formats.hdf5._annotated': ('formats/hdf5.html#_annotated', 'sae_lit/formats/hdf5.py'),
+                                      'sae_lit.formats.hdf5._check_plain': ('formats/hdf5.html#_check_plain', 'sae_lit/formats/hdf5.py'),
                                       'sae_lit.formats.hdf5._dense': ('formats/hdf5.html#_dense', 'sae_lit/formats/hdf5.py'),
                                       'sae_lit.formats.hdf5._names': ('formats/hdf5.html#_names', 'sae_lit/formats/hdf5.py'),
                                       'sae_lit.formats.hdf5._read_h5ad': ('formats/hdf5.html#_read_h5ad', 'sae_lit/formats/hdf5.py'),

@@ -314,3 +314,16 @@ def test_an_odd_line_of_ratings_is_told(line, told, tmp_path):
 def test_a_name_that_looks_missing_stays_among_names(tmp_path):
     (path := tmp_path / "ratings.csv").write_text("user,item,rating\nNA,1,4\nDE,2,3\nFR,1,1\n")
     assert list(sl.read_matrix(path).row_labels) == ["DE", "FR", "NA"]
+
+
+def test_annotations_are_not_read_from_another_file(tmp_path):
+    h5py, anndata = pytest.importorskip("h5py"), pytest.importorskip("anndata")
+    cells = anndata.AnnData(np.eye(3), obs=pd.DataFrame({"age": [1, 2, 3]}, list("xyz")))
+    cells.write_h5ad(path := tmp_path / "cells.h5ad")
+    (other := tmp_path / "other").write_bytes(b"abc")
+    with h5py.File(path, "a") as file:
+        attributes = dict(file["obs/age"].attrs)
+        del file["obs/age"]
+        file.create_dataset("obs/age", (3,), "u1", external=[(str(other), 0, 3)]).attrs.update(attributes)
+    with pytest.raises(ValueError, match="obs/age is no plain array"):
+        sl.read_matrix(path)

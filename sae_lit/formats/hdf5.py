@@ -19,10 +19,14 @@ from ..foundations.checks import LabelledMatrix
 from ..foundations.compiling import Array
 
 # %% ../../nbs/formats/hdf5.ipynb #d8610464
-def _dense(dataset: Any, source: Source) -> Array:
-    check_size(dataset.shape, source.max_cells)
+def _check_plain(dataset: Any, source: Source) -> None:
+    check_size(dataset.shape or (), source.max_cells)
     if dataset.dtype.itemsize > 2**12 or dataset.external or dataset.is_virtual:
         raise ValueError(f"its part {dataset.name} is no plain array in this file")
+
+
+def _dense(dataset: Any, source: Source) -> Array:
+    _check_plain(dataset, source)
     return dataset[()]
 
 
@@ -89,7 +93,7 @@ def _read_h5ad(file: Any, source: Source) -> LabelledMatrix:
         )
     paths = "obs", "raw/var" if part.name == "/raw/X" else "var"
     for path in paths:
-        file[path].visititems(lambda _, each: check_size(getattr(each, "shape", None) or (), source.max_cells))
+        file[path].visititems(lambda _, each: _check_plain(each, source) if hasattr(each, "shape") else None)
     rows, cols = (needs("anndata.io").read_elem(file[path]) for path in paths)
     return LabelledMatrix(
         values, list(rows.index), list(cols.index), row_annotations=rows, col_annotations=cols

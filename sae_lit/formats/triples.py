@@ -131,9 +131,8 @@ def as_ratings(table: Table, source: Source) -> LabelledMatrix:
     if not len(rated):
         raise ValueError("none of its lines has a rating")
     if gaps := len(ratings) - len(rated):
-        notes.append(
-            f"{gaps:,} line(s) have no rating, the first being line {table.line_numbers[np.isnan(ratings).argmax()]}"
-        )
+        first = table.line_numbers[int(np.isnan(ratings).argmax())]
+        notes.append(f"{gaps:,} line(s) have no rating, the first being line {first}")
     cells, last, pair = np.unique(
         rows[rated] * len(items) + cols[rated], return_index=True, return_inverse=True
     )
