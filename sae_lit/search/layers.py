@@ -195,6 +195,9 @@ def _neighbour_seeds(table: Standardised, rng: np.random.Generator, count: int =
     return table.T.times(np.sign(likeness) * nearest)
 
 # %% ../../nbs/search/14_layers.ipynb #f398970d
+_FORGOTTEN = Contrasts(*np.empty((6, 0)))  # a start climbs again before it is used, and its rows take room
+
+
 def _ranked(layers: list[Layer]) -> list[Layer]:
     "The best layer on each set of columns, the best first."
     kept: dict[bytes, Layer] = {}
@@ -206,7 +209,9 @@ def _ranked(layers: list[Layer]) -> list[Layer]:
 def seeded(table: Standardised, rng: np.random.Generator) -> list[Layer]:
     def from_seeds(seeds: Array) -> list[Layer]:
         profiles = profiles_of(seeds, 0.05 * seeds.var(axis=1, keepdims=True))
-        return climb(table, profiles, 2, np.full(1, 0.05, np.float32))
+        return [
+            each._replace(rows=_FORGOTTEN) for each in climb(table, profiles, 2, np.full(1, 0.05, np.float32))
+        ]
 
     at_once = 16 if table.values.shape[1] > 2**12 else 32
     seeds = np.vstack([_singular_seeds(table, rng), _neighbour_seeds(table, rng)])
@@ -254,7 +259,6 @@ def _best_afresh(rest: Standardised, pool: list[Layer]) -> list[Layer]:
     return _ranked(fresh + pool)
 
 
-_FORGOTTEN = Contrasts(*np.empty((6, 0)))  # a start climbs again before it is used, and its rows take room
 _FADED = 0.3  # once the best start is this much weaker than it was, fresh seeds may do better
 
 

@@ -67,7 +67,7 @@ def _fit_rows(effects: Array, errors: Array, sizes: Array, shares: Array, rest: 
 
 # %% ../../nbs/search/13_mixtures.ipynb #7a85d15b
 def _in_full(errors: Array, length: int) -> Array:
-    return errors if errors.shape[1] == length else errors.repeat(length, axis=1)
+    return errors if errors.shape[1] == length else np.full((len(errors), length), errors)
 
 
 def member_rows(effects: Array, errors: Array, nats: Array, expected: Array) -> Array:
