@@ -20,6 +20,7 @@ from sae_lit.foundations.compiling import (
     lowest_bit,
     random_word,
 )
+from ..foundations.head_start import HeadStart
 from ..foundations.matrices import Matrix, Panel
 
 # %% ../../nbs/search/04_voting.ipynb #e0497196
@@ -326,6 +327,7 @@ def _leaders(
 # %% ../../nbs/search/04_voting.ipynb #8a11a95f
 def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> list[Peak]:
     "The best peaks at each level, with lines numbered as in the panel."
+    _HEAD_START.wait()
     (workspace, pivots), peaks = _workspace(panel.width, batch.rank, batch.affine), []
     for level, leaders in enumerate(_leaders(panel, crossings, batch, workspace, pivots)):
         for score, draw, winner in leaders[leaders[:, 0] > 0].tolist():
@@ -336,6 +338,14 @@ def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> l
             members = workspace.places[:count][voted].astype(np.int64)
             peaks.append(Peak(score, level, batch, np.sort(workspace.lines), members))
     return peaks
+
+# %% ../../nbs/search/04_voting.ipynb #e1bec5ac
+def _rehearse() -> None:
+    panel = Panel(np.array([0, 2, 4]), np.array([0, 1, 0, 1], np.int32), np.ones(4, np.float32), 2)
+    count_votes(panel, _crossings(panel, False), Batch(0, 2, 1, 1, False, False))
+
+
+_HEAD_START = HeadStart(_rehearse, _tally)
 
 # %% ../../nbs/search/04_voting.ipynb #77a70b64
 def _balanced(panel: Panel) -> Panel:
