@@ -126,16 +126,17 @@ def _starts_of_peak(matrix: Matrix, peak: Peak, question: Question, thorough: bo
     return [] if question.bar and surprise(background, matrix.take(core.rows, core.cols), core) < 0 else [core]
 
 # %% ../../nbs/search/17_candidates.ipynb #c70ef252
-def _constant_starts(matrix: Matrix, peak: Peak, rank: int) -> list[tuple[Array, Array]]:
+def _constant_starts(matrix: Matrix, peak: Peak, question: Question) -> list[tuple[Array, Array]]:
     "The largest biclique is often thin, so wider ones are sought as well."
     side, starts = matrix.T if peak.batch.axis else matrix, []
     rows = side.rows_touching(peak.members)
     if len(rows) * len(peak.members) > 2**20:
         return []
     equal, shortest = side.take(rows, peak.members) == side.take(peak.lines[:1], peak.members[:1]), 0
+    rank, budget = question.rank, 10**5 if question.bar else 10**6  # the rest mostly proves what was found
     for least in rank + 1, rank + 3, rank + 7:
         if shortest < least:  # else the last one is wide enough
-            i, j, _ = exact_biclique(equal, least, budget=10**6)
+            i, j, _ = exact_biclique(equal, least, budget=budget)
             if not (shortest := min(len(i), len(j))):
                 break
             starts.append((peak.members[j], rows[i]) if peak.batch.axis else (rows[i], peak.members[j]))
@@ -145,7 +146,7 @@ def _constant_starts(matrix: Matrix, peak: Peak, rank: int) -> list[tuple[Array,
 def _examine_constant(matrix: Matrix, peak: Peak, question: Question) -> list[Scored]:
     background, reached = background_of(matrix, question.background), []
     goal = question.goal._replace(tol=question.tol or finest_tolerance(matrix.stats.scale))
-    for lines, free in product(_constant_starts(matrix, peak, question.rank), question.models):
+    for lines, free in product(_constant_starts(matrix, peak, question), question.models):
         fit = fresh_fit(window := matrix.take(*lines), *lines, free)
         if not (question.bar and surprise(background, window, fit) < 0):
             block = improve(matrix, fit, goal, trades=0)

@@ -25,6 +25,7 @@ from sae_lit.search.layers import (
     layer_cost,
     peel_layers,
     singular_vectors,
+    without,
 )
 from .score import Scored
 from .standardised import Standardised, standardised_of
@@ -91,15 +92,35 @@ def _loudest_lines(table: Standardised, rows: Array, rng: np.random.Generator) -
     )
     return Group(rows[i], j, np.zeros(len(i)), np.zeros(len(i)), np.ones(len(j)), np.inf)
 
+# %% ../../nbs/search/15_groups.ipynb #ea1f07e6
+_LAYERS, _LEADERS = 12, 6  # more than most studies have; one more than `find_many` returns by default
+
+
+def _peeled(
+    table: Standardised, spreads: Array, wanted: int, rng: np.random.Generator, deadline: float
+) -> list[Layer]:
+    count, stopped = max(wanted, _LAYERS), False
+
+    def suffice(leaders: list[Layer]) -> bool:
+        nonlocal stopped
+        if len(leaders) >= _LEADERS:
+            stopped = sum(_is_local(table, layer, spreads) for layer in leaders) >= _LEADERS
+        return stopped
+
+    layers = peel_layers(table, count, rng, deadline, suffice)
+    if stopped and wanted >= _LEADERS:
+        layers += peel_layers(without(table, layers), count - len(layers), rng, deadline)
+    return layers
+
 # %% ../../nbs/search/15_groups.ipynb #bd8c5bbf
-def _layers_of(matrix: Matrix, background: Background, count: int, seed: int, deadline: float) -> list[Group]:
+def _layers_of(matrix: Matrix, background: Background, wanted: int, seed: int, deadline: float) -> list[Group]:
     batches = batches_of_rows(matrix, _BATCH_STORED if is_mostly_zero(matrix) else _BATCH_ENTRIES)
     rng, found, starts = np.random.default_rng(random_key(seed, 0, 0, 0)), [], []
     if min(len(batches[0]), matrix.shape[1]) < 4:
         return []
     with until(deadline):
         table = standardised_of(matrix, background, batches[0])
-        found.append(layers := peel_layers(table, count, rng, deadline))
+        found.append(layers := _peeled(table, background.surface.cols.spread, wanted, rng, deadline))
         starts.append(_loudest_lines(table, batches[0], rng))
     if not found:
         return []
@@ -201,12 +222,12 @@ def _orientations(matrix: Matrix, background: Background) -> list[bool]:
     return [False] * (n >= m) + [True] * (m >= n)
 
 
-def find_groups(matrix: Matrix, background: Background, count: int, seed: int, deadline: float) -> list[Group]:
-    "From up to `count` layers, with the longer side as rows. A square matrix is tried both ways."
+def find_groups(matrix: Matrix, background: Background, wanted: int, seed: int, deadline: float) -> list[Group]:
+    "From the `wanted` layers and some more, with the longer side as rows. A square matrix is tried both ways."
 
     def groups_of(flipped: bool) -> list[Group]:
         side, turned = (matrix.T, background.T) if flipped else (matrix, background)
-        layers = _layers_of(side, turned, count, seed, deadline)
+        layers = _layers_of(side, turned, wanted, seed, deadline)
         return [group._replace(flipped=flipped) for layer in layers for group in _sides(side, turned, layer)]
 
     options = spread(groups_of, _orientations(matrix, background))

@@ -8,6 +8,7 @@ __all__ = ['Contrasts', 'contrasts', 'Layer', 'layer_cost', 'column_weights', 'c
 
 # %% ../../nbs/search/14_layers.ipynb #a6178c9d
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -210,7 +211,8 @@ def seeded(table: Standardised, rng: np.random.Generator) -> list[Layer]:
     def from_seeds(seeds: Array) -> list[Layer]:
         profiles = profiles_of(seeds, 0.05 * seeds.var(axis=1, keepdims=True))
         return [
-            each._replace(rows=_FORGOTTEN) for each in climb(table, profiles, 2, np.full(1, 0.05, np.float32))
+            each._replace(rows=_FORGOTTEN)
+            for each in climb(table, profiles, 2, np.full(len(seeds), 0.05, np.float32))
         ]
 
     at_once = 16 if table.values.shape[1] > 2**12 else 32
@@ -263,15 +265,21 @@ _FADED = 0.3  # once the best start is this much weaker than it was, fresh seeds
 
 
 def peel_layers(
-    table: Standardised, count: int, rng: np.random.Generator, deadline: float = math.inf
+    table: Standardised,
+    count: int,
+    rng: np.random.Generator,
+    deadline: float = math.inf,
+    suffice: Callable[[list[Layer]], bool] = lambda leaders: False,
 ) -> list[Layer]:
-    "Up to `count` layers that stand out, the best first."
+    "Up to `count` layers that stand out, the best first. `suffice` sees those that no new seed should beat."
     layers, pool, seeded_best = list[Layer](), list[Layer](), 0.0
     with until(deadline):
         while len(layers) < count:
             rest = without(table, layers)
             pool = _best_afresh(rest, pool)
             if not pool or pool[0].surprise <= max(STANDS_OUT, _FADED * seeded_best):
+                if suffice([each for each in layers if each.surprise > seeded_best]):
+                    break
                 pool = _ranked(pool + seeded(rest, rng))
                 seeded_best = pool[0].surprise
             if pool[0].surprise <= STANDS_OUT:

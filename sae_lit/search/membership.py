@@ -85,7 +85,7 @@ def _layer_scores(block: Submatrix, axis: int, background: Background, window: A
     surface = _placed(background.surface, window, background.reference[1], background.varies[0])
     z = surface.standardise(window, np.arange(n)[:, None], np.arange(m)).clip(-CUT_OFF, CUT_OFF)
     seen = z == z
-    z, counts = np.nan_to_num(z), seen.sum(axis=1).clip(1)
+    z, counts, seen = np.where(seen, z, 0), seen.sum(axis=1).clip(1), seen.astype(float)
     z = (z - (z.sum(axis=1) / counts)[:, None]) * seen
     squares = (seen @ pattern**2 - (seen @ pattern) ** 2 / counts).clip(1e-9)
     slope = z @ pattern / squares

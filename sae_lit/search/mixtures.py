@@ -49,7 +49,7 @@ def _moments(values: Array, shares: Array) -> tuple[Any, Any, Any]:
     return total, mean, max(second / max(total, _TINY) - mean * mean, _ZERO)
 
 # %% ../../nbs/search/13_mixtures.ipynb #f119d9d9
-@summing_kernel
+@kernel_part
 def _fit_rows(effects: Array, errors: Array, sizes: Array, shares: Array, rest: Array) -> None:
     for _ in range(_ROUNDS):
         raised = _ZERO
@@ -66,19 +66,37 @@ def _fit_rows(effects: Array, errors: Array, sizes: Array, shares: Array, rest: 
             shares[i] = odds / (_ONE + odds)
 
 # %% ../../nbs/search/13_mixtures.ipynb #7a85d15b
+_LEAST_EFFECT, _FIRST_MARGIN = np.array([0.3, 4 / 3], np.float32)
+
+
+@summing_kernel
+def _choose_rows(
+    effects: Array, errors: Array, nats: Array, price: Any, members: Array, scratch: Array
+) -> None:
+    sizes, shares, rest = scratch[0], scratch[1], scratch[2]
+    total = least = _ZERO
+    for i in range(sizes.size):
+        sizes[i], paid = abs(effects[i]), nats[i] if nats[i] > price else _ZERO
+        total, least = total + paid, least + paid * sizes[i]
+    least *= _LEAST_EFFECT / max(total, _TINY)
+    for i in range(sizes.size):
+        shares[i] = (nats[i] > price) & (sizes[i] > least * _FIRST_MARGIN)
+    if least:
+        _fit_rows(effects, errors, sizes, shares, rest)
+    for i in range(sizes.size):
+        members[i] = (shares[i] > _HALF) & (sizes[i] > least)
+
+# %% ../../nbs/search/13_mixtures.ipynb #b0d0b641
 def _in_full(errors: Array, length: int) -> Array:
-    return errors if errors.shape[1] == length else np.full((len(errors), length), errors)
+    return errors if errors.shape[1] == length else errors.repeat(length, axis=1)
 
 
 def member_rows(effects: Array, errors: Array, nats: Array, expected: Array) -> Array:
     "`expected` is the share of rows that each profile is thought to have."
-    sizes, paying = np.abs(effects), nats > -np.log(expected)[:, None]
-    least = 0.3 * np.vecdot(sizes, paid := nats * paying) / np.maximum(paid.sum(axis=1), 1e-6)
-    shares, rest = (paying & (sizes > least[:, None] * (4 / 3))).astype(np.float32), np.empty_like(sizes[0])
-    errors = _in_full(errors, len(rest))
-    for k in least.nonzero()[0]:
-        _fit_rows(effects[k], errors[k], sizes[k], shares[k], rest)
-    return (shares > 0.5) & (sizes > least[:, None])
+    members, scratch = np.empty(effects.shape, bool), np.empty((3, effects.shape[1]), np.float32)
+    for line in zip(effects, _in_full(errors, effects.shape[1]), nats, -np.log(expected), members, strict=True):
+        _choose_rows(*line, scratch)
+    return members
 
 # %% ../../nbs/search/13_mixtures.ipynb #e8ebdfaa
 @kernel_part

@@ -8,7 +8,7 @@ __all__ = ['Search', 'vote_in_advance', 'explains_all', 'status_of', 'run_rounds
 # %% ../../nbs/search/18_rounds.ipynb #ad2ba3f1
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import product, zip_longest
@@ -187,13 +187,28 @@ _FIRST_PEAKS, _LATER_PEAKS = 8, 4  # examined in a round, at effort 1
 _FEWEST_PEAKS = 3  # at any effort
 
 
-def _take_in(search: Search, main: list[Batch], peaks: list[Peak], first: bool) -> None:
+def _take_in(search: Search, peaks: list[Peak], first: bool) -> None:
     question = search.question
-    search.done.update([] if search.runner.late else main)
     most = _FIRST_PEAKS * question.effort**0.5 if first else _LATER_PEAKS * min(question.effort, 1) ** 0.5
     _examine_peaks(search, peaks, max(math.ceil(most), _FEWEST_PEAKS))
     if first and (question.tol or question.aim == "frontier"):
         _examine_fullest(search, peaks)
+
+# %% ../../nbs/search/18_rounds.ipynb #ffa2bfb0
+_SMALL_ROUND = 2**20  # work; about that of examining two peaks
+
+
+def _follow(search: Search, schedule: Schedule, rounds: Iterable[tuple[list[Batch], list[Any]]]) -> None:
+    peaks, first = list[Peak](), True
+    for main, parts in rounds:
+        search.done.update([] if search.runner.late else main)
+        peaks += [peak for part in parts for peak in part or []]
+        if search.question.bar and schedule.work(main) < _SMALL_ROUND and _goes_on(search, schedule):
+            continue
+        _take_in(search, peaks, first)
+        peaks, first = [], False
+        if not _goes_on(search, schedule):
+            return
 
 # %% ../../nbs/search/18_rounds.ipynb #43df6b09
 def run_rounds(search: Search, starts: Sequence[tuple[Array, Array]] = ()) -> Search:
@@ -210,8 +225,5 @@ def run_rounds(search: Search, starts: Sequence[tuple[Array, Array]] = ()) -> Se
         _batches(matrix, question, schedule, main, turn) for turn, main in enumerate(schedule.rounds(enough))
     )
     with closing(runner.map_rounds(vote, matrix, rounds)) as votes:
-        for turn, (main, parts) in enumerate(zip(schedule.rounds(enough), votes)):
-            _take_in(search, main, [peak for part in parts for peak in part or []], first=not turn)
-            if not _goes_on(search, schedule):
-                break
+        _follow(search, schedule, zip(schedule.rounds(enough), votes))
     return search

@@ -55,14 +55,11 @@ def merit_of(matrix: Matrix, question: Question, objective: Any = None) -> Merit
     return merit
 
 # %% ../../nbs/search/26_selection.ipynb #aa8434fe
-_LAYERS = 12  # more than most studies have
-
-
 def _layer_task(matrix: Matrix, task: tuple[Question, int]) -> list[Scored]:
-    (question, count), background = task, None
+    (question, wanted), background = task, None
     with until(question.deadline):
         background = background_of(matrix, question.background)
-    groups = find_groups(matrix, background, count, question.seed, question.deadline) if background else []
+    groups = find_groups(matrix, background, wanted, question.seed, question.deadline) if background else []
     return list(
         filter(None, spread(lambda group: as_scored(matrix, group, question.models, question.goal), groups))
     )
@@ -74,7 +71,7 @@ def layer_blocks(matrix: Matrix, question: Question, runner: Runner, wanted: int
     if has_helpers() and runner.client is None:
         with until(runner.deadline):
             vote_in_advance(matrix, question, runner)
-    task = replace(question, deadline=runner.deadline), max(wanted, _LAYERS)
+    task = replace(question, deadline=runner.deadline), wanted
     layers = runner.map(_layer_task, matrix, [task])[0] or []
     runner.report(status=status_of(max(layers, key=lambda layer: layer.surprise, default=None)))
     return layers

@@ -63,14 +63,38 @@ def _fit_robustly(
             if settled == 2:
                 break
 
+# %% ../../nbs/search/10_tight_blocks.ipynb #310d837a
+@summing_kernel
+def _fit_one_robustly(window: Array, basis: Array, weights: Array, sigmas: Array, first_say: Array) -> None:
+    for i in range(weights.size):
+        weight, narrowness, settled = 0.0, 0.0, 0  # narrowness is 1 / reach
+        for step in range(10):
+            squares = total = pull = curvature = 0.0
+            for j in range(basis.size):
+                residual = window[i, j] - weight * basis[j]
+                seen, relief = residual == residual, 1 / (1 + residual * residual * narrowness)
+                say, residual = relief * relief if step > 1 else first_say[j], residual if seen else 0.0
+                say = say if seen else 0.0
+                squares, total = squares + say * residual * residual, total + say
+                pull, curvature = pull + say * residual * basis[j], curvature + say * basis[j] * basis[j]
+            weight += pull / curvature if curvature > 0 else 0.0
+            reach = max(2 * squares / total, 9 * sigmas[i] * sigmas[i]) if step > 0 and total > 0 else np.inf
+            settled, narrowness = settled + (step > 1 and reach * narrowness > 0.6), 1 / reach
+            if settled == 2:
+                break
+        weights[i] = weight
+
 # %% ../../nbs/search/10_tight_blocks.ipynb #c0ec511e
 def robust_rows(window: Array, right: Array, free: int, sigmas: Array) -> Array:
     "Each row's weights, for noise of `sigmas` in each row."
     weights, basis = np.zeros((len(window), right.shape[1])), np.ascontiguousarray(right.T)
     weights[:, free:], squares = 1, basis[:free] ** 2
     strength = (squares / squares.mean(axis=1, keepdims=True).clip(1e-300)).mean(axis=0)
-    scratch = np.empty(len(right)), np.empty(max(len(right), free)), np.empty((free, free + 1))
-    _fit_robustly(window, basis, weights, sigmas, 1 / (1 + strength), *scratch)
+    if len(basis) == 1:
+        _fit_one_robustly(window, basis[0], weights.ravel(), sigmas, 1 / (1 + strength))
+    else:
+        scratch = np.empty(len(right)), np.empty(max(len(right), free)), np.empty((free, free + 1))
+        _fit_robustly(window, basis, weights, sigmas, 1 / (1 + strength), *scratch)
     return weights
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #0c329b99
@@ -232,6 +256,13 @@ def _falls_behind(step: int, saved: float, tight: list[float], bar: float) -> bo
     due = 0 if tight[-1] == np.inf else bar * min((step - 2) / 6, 1)
     return (step >= 2 and saved < due) or (tight[-1] < 1 and tight[-1] < 1.05 * tight[-2])
 
+# %% ../../nbs/search/10_tight_blocks.ipynb #a8f6fd0a
+def _has_settled(saved: list[float], unchanged: int, bar: float) -> bool:
+    "`saved` holds the score after each step."
+    flat = len(saved) > 8 and saved[-1] < 1.002 * saved[-5]
+    outpaced = bar > 0 and len(saved) > 3 and saved[-1] + 3 * max(saved[-1] - saved[-3], 0) < 2 * bar
+    return flat or outpaced or (unchanged >= 2 and saved[-1] < 1.1 * saved[-2])
+
 # %% ../../nbs/search/10_tight_blocks.ipynb #f02faca1
 def expand(matrix: Matrix, background: Background, fit: Fit, goal: Goal, bar: float = 0.0) -> Scored | None:
     "The tight block that `fit` leads to, if it stands out. It is given up if it will not save `bar` nats."
@@ -261,8 +292,10 @@ def expand(matrix: Matrix, background: Background, fit: Fit, goal: Goal, bar: fl
             if _falls_behind(step, saved[-1], tight, bar):
                 return None
         window, fit = window.T, fit.T
-        if (unchanged >= 2 and saved[-1] < 1.1 * saved[-2]) or (step >= 8 and saved[-1] < 1.002 * saved[-5]):
+        if _has_settled(saved[2:], unchanged, 0 if tight[-1] == np.inf else bar):
             break
+    if saved[-1] < bar and tight[-1] != np.inf:
+        return None
     return _finished(matrix, background, *((window, fit) if step % 2 else (window.T, fit.T)), goal)
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #52dd730d
