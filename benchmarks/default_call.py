@@ -13,8 +13,9 @@ from sae_lit.experiments.designs import timed
 from sae_lit.experiments.metrics import class_jaccard, consensus
 from sae_lit.experiments.peers import PEERS
 from sae_lit.experiments.synthetic import Planted
+from sae_lit.foundations.transposing import transposed
 
-from .measuring import fastest, with_memory
+from .measuring import fastest, gain_from_threads, with_memory
 
 find_many = partial(sl.find_many, progress=False)
 
@@ -25,6 +26,7 @@ def _svd_seconds(X: object, repeats: int) -> float:
 
 def _counts(n_cells: int) -> Planted:
     find_many(noisy.cell_counts(0, (1500, 800)).X)  # compiles
+    transposed(noisy.cell_counts(0, (1500, 800)).X, 1)
     return noisy.cell_counts(0, (n_cells, 5000))
 
 
@@ -76,10 +78,7 @@ def cells() -> None:
 
 
 def cells_on_threads() -> None:
-    search = partial(find_many, _counts(20_000).X, 8, random_state=0)
-    runs = [[timed(search, n_jobs=n_jobs) for n_jobs in (1, 2)] for _ in range(3)]
-    one, two = np.median([[seconds for _, seconds in run] for run in runs], axis=0)
-    print(f"{one / two:.2f} times as fast on two threads; the same result: {runs[0][0][0] == runs[0][1][0]}")
+    print(gain_from_threads(partial(find_many, _counts(20_000).X, 8, random_state=0)))
 
 
 def on_time() -> None:
@@ -94,8 +93,12 @@ def on_time() -> None:
     for name, search in searches.items():
         for X in inputs.values():
             search(X[:300, :300], time_limit=2, progress=False)  # compiles
-        late = {kind: timed(search, X, time_limit=3, progress=False)[1] - 3 for kind, X in inputs.items()}
-        print(f"{name}, 3 s allowed: " + ", ".join(f"{over:+.2f} s on {kind}" for kind, over in late.items()))
+        for kind, X in inputs.items():
+            late = (
+                f"{timed(search, X, time_limit=limit, progress=False)[1] - limit:+.2f} s at {limit}"
+                for limit in (0.5, 3, 8)
+            )
+            print(f"{name} on {kind}: {', '.join(late)}")
 
 
 def unpast() -> None:

@@ -1,8 +1,6 @@
 """Large inputs, in passes over the matrix and in shares of its memory."""
 
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -16,7 +14,7 @@ from sae_lit.experiments.metrics import f1_score
 from sae_lit.experiments.synthetic import plant
 from sae_lit.rank_one import rank_one_indicator
 
-from .measuring import fastest, resident_bytes, with_memory
+from .measuring import fastest, gain_from_threads, resident_bytes, with_memory
 
 
 def _warm_up(dtype: type = float) -> None:
@@ -77,19 +75,9 @@ def sparse() -> None:
         print(f"40×40 block, tol {tol}: F1 {f1:.3f}, {seconds:.1f} s, the process peaks at {peak / 1e6:.0f} MB")
 
 
-def _on_threads(search: Callable[..., object], n_jobs: int) -> tuple[object, float, float]:
-    "The result, the seconds, and the cores kept busy, which a shared host distorts less."
-    before = time.process_time()
-    result, seconds = timed(search, n_jobs=n_jobs)
-    return result, seconds, (time.process_time() - before) / seconds
-
-
 def threads() -> None:
     _warm_up()
     for side, tol in product((2000, 4000), (1e-4, "auto")):  # the larger is searched through pools of lines
         X = plant((side, side), (side // 200,) * 2, random_state=0).X
         search = partial(sl.find, X, tol=tol, effort=8, random_state=0, progress=False)
-        runs = [[_on_threads(search, n_jobs) for n_jobs in (1, 2)] for _ in range(3)]
-        (one, _), (two, busy) = np.median([[each[1:] for each in run] for run in runs], axis=0)
-        print(f"{side}×{side}, tol {tol}: {one:.1f} s on one thread, {one / two:.2f} times as fast on two")
-        print(f"  {busy:.2f} cores busy; the same result: {runs[0][0][0] == runs[0][1][0]}")
+        print(f"{side}×{side}, tol {tol}: {gain_from_threads(search)}")

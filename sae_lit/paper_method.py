@@ -14,7 +14,6 @@ import numpy as np
 
 from .biclique import DEFAULT_BUDGET
 from sae_lit.foundations.checks import (
-    as_matrix,
     check_choice,
     check_count,
     check_positive,
@@ -190,9 +189,9 @@ def _measured(
     )
 
 
-def _start(matrix: Matrix, task: tuple[int, int, float, _Settings]) -> _Expansion | None:
-    rank, key, threshold, settings = task
-    seed = draw_seed(matrix, rank, key, threshold)
+def _start(matrix: Matrix, task: tuple[int, tuple[int, ...], float, _Settings]) -> _Expansion | None:
+    rank, path, threshold, settings = task
+    seed = draw_seed(matrix, rank, key := random_key(*path), threshold)
     if seed is not None and rank == 1 and settings.n_rivals:
         seed = challenge(matrix, seed, key, settings.n_rivals)
     return (
@@ -227,9 +226,11 @@ def _first_threshold(matrix: Matrix, rank: int, settings: _Settings) -> float:
 def _starts(
     matrix: Matrix, ranks: Sequence[int], settings: _Settings, runner: Runner, turn: int = 0, turns: int = 1
 ) -> list[_Expansion]:
+    if runner.late:
+        return []
     thresholds = {rank: _first_threshold(matrix, rank, settings) for rank in ranks}
     tasks = [
-        (rank, random_key(settings.seed, turn, rank, start), thresholds[rank], settings)
+        (rank, (settings.seed, turn, rank, start), thresholds[rank], settings)
         for start, rank in product(range(settings.n_init), ranks)
     ]
     return list(filter(None, runner.map(_start, matrix, tasks, span=(turn / turns, (turn + 1) / turns))))
@@ -256,7 +257,7 @@ def sample_and_expand(
     (15, 12)
     """
     with Runner.of("sample_and_expand", options) as runner:
-        settings = _settings(matrix := as_matrix(X, complete_for="sample_and_expand"), delta, options)
+        settings = _settings(matrix := runner.open(X, complete_for="sample_and_expand"), delta, options)
         if not (found := _starts(matrix, [check_rank(rank, matrix.shape)], settings, runner)):
             runner.warn_if_cut_short()
             return None
@@ -318,7 +319,7 @@ def sample_and_expand_many(
     [(15, 15), (12, 12)]
     """
     with Runner.of("sample_and_expand_many", options) as runner:
-        settings = _settings(matrix := as_matrix(X, complete_for="sample_and_expand_many"), delta, options)
+        settings = _settings(matrix := runner.open(X, complete_for="sample_and_expand_many"), delta, options)
         ranks, count = check_ranks(rank, matrix.shape), check_count("n_patterns", n_patterns)
         if not (result := _subtracted_in_turn(matrix, ranks, count, settings, options["objective"], runner)):
             runner.warn_if_cut_short()

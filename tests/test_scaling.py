@@ -11,7 +11,8 @@ import sae_lit as sl
 from sae_lit.experiments import noisy
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.threads import spread, until, using_threads
-from sae_lit.search import selection
+from sae_lit.foundations.transposing import transposed
+from sae_lit.search import groups, selection, voting
 
 CELLS = noisy.cell_counts(0, (1500, 800))
 QUICK = {"effort": 0.02, "random_state": 0}
@@ -85,3 +86,37 @@ def test_blas_gets_its_threads_back_whichever_search_ends_last():
         assert min(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas") == 1
         other.submit(second.__exit__, None, None, None).result()
         assert threadpool_info() == before
+
+
+def test_asking_for_more_layers_leaves_the_first_as_they_were(monkeypatch):
+    X = np.random.default_rng(0).normal(size=(700, 100))
+    for k, n_rows in enumerate([80] * 6 + [20, 6]):
+        X[80 * k : 80 * k + n_rows, 10 * k : 10 * k + 10] += 3
+    peelings, peel = [], groups.peel_layers
+    monkeypatch.setattr(groups, "peel_layers", lambda *args: peelings.append(peel(*args)) or [*peelings[-1]])
+    few = sl.find_many(X, 5, **QUICK)
+    assert [len(layers) for layers in peelings] == [7]
+    many = sl.find_many(X, 9, **QUICK)
+    assert sorted(block.cols.tolist() for block in many) == np.arange(80).reshape(8, 10).tolist()
+    assert [block.rows.tolist() for block in few] == [block.rows.tolist() for block in many[:5]]
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc"])
+@pytest.mark.parametrize(
+    "search", [sl.find, sl.find_many, sl.decompose, sl.sweep, sl.sample_and_expand, sl.sample_and_expand_many]
+)
+def test_a_search_that_is_out_of_time_does_not_transpose(search, layout, monkeypatch):
+    finished = []
+    monkeypatch.setattr(
+        "sae_lit.foundations.matrices.transposed", lambda stored: finished.append(transposed(stored, 1))
+    )
+    with pytest.warns(RuntimeWarning, match="time_limit"):
+        assert not search(CELLS.X.asformat(layout), time_limit=1e-9)
+    assert not finished
+
+
+def test_the_rehearsal_compiles_what_a_search_calls():
+    sl.find(CELLS.X[:60, :60], **QUICK)
+    before = [list(kernel.signatures) for kernel in (voting._tally, voting._cast)]
+    voting._rehearse()
+    assert before[0] and before == [kernel.signatures for kernel in (voting._tally, voting._cast)]

@@ -281,8 +281,7 @@ def _container(values: Any, fill: float, least: int) -> Matrix:
         return Chunked(values.map_blocks(_real_array, dtype=plain, meta=np.empty((0, 0), plain)))
     if is_sparse(values):
         if sound_sparse(values).format == "csc":
-            by_col = _canonical(values.T)
-            return Sparse(by_col.T.tocsr(), fill, by_col)
+            return Sparse(_canonical(values.T), fill, flipped=True)
         return Sparse(_canonical(values), fill)
     if np.isnan(fill):
         raise ValueError(

@@ -17,6 +17,7 @@ import numpy as np
 from .compiling import Array, inner_kernel
 from .short_lists import among
 from .threads import slices, spread
+from .transposing import transposed
 
 # %% ../../nbs/foundations/matrices.ipynb #cdecfa51
 STRIP_CELLS = 2**19  # the most that is read at once
@@ -148,6 +149,9 @@ class Matrix(ABC):
     @abstractmethod
     def stats(self) -> Stats: ...
 
+    def prepare(self) -> None:  # noqa: B027
+        "Do what makes many reads quick."
+
     def take_flipped(self, rows: Array, cols: Array) -> Array:
         return np.ascontiguousarray(self.take(rows, cols).T)
 
@@ -265,14 +269,17 @@ def _gather_sparse(stored: Stored, rows: Array, slots: Array, out: Array) -> Non
 
 # %% ../../nbs/foundations/matrices.ipynb #18402bd6
 @inner_kernel
-def _count_sparse(stored: Stored, counts: Array) -> tuple[float, int]:
-    "Fill in each row's informative entries. Returns the largest size, and the number of NaN."
-    (starts, _, values), scale, n_missing = stored, 0.0, 0
+def _count_sparse(stored: Stored, counts: Array, crossing_counts: Array) -> tuple[float, int]:
+    "Fill in each line's informative entries. Returns the largest size, and the number of NaN."
+    (starts, positions, values), scale, n_missing = stored, 0.0, 0
     for i in range(counts.size):
+        in_line = 0
         for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             size: Any = abs(np.float64(values[entry]))
             scale, n_missing = size if size > scale else scale, n_missing + (size != size)
-            counts[i] += size > 0
+            in_line += size > 0
+            crossing_counts[np.uint64(positions[entry])] += size > 0
+        counts[i] = in_line
     return scale, n_missing
 
 
@@ -311,31 +318,68 @@ def _replaced(stored: Any, rows: Array, cols: Array, values: Array) -> Any:
     order[rows] = stored.shape[0] + np.arange(len(rows))
     return vstack([stored, new], "csr")[order]
 
-# %% ../../nbs/foundations/matrices.ipynb #a2bd88cb
-class Sparse(Matrix):
+# %% ../../nbs/foundations/matrices.ipynb #4dd99f6c
+_FEW_ENTRIES = 2**22  # to read so many is no reason to make the second copy
+
+
+class _Copies:
     "A canonical CSR array of floats and its transpose. Either may be the user's, and neither is written to."
 
-    def __init__(self, by_row: Any, fill: float, by_col: Any = None, stats: Stats | None = None) -> None:
-        self.by_row, self.by_col = by_row, by_row.T.tocsr() if by_col is None else by_col
-        self.fill, self.shape, self._stats = fill, by_row.shape, stats
+    def __init__(self, given: Any) -> None:
+        self.given = given
+
+    @cached_property
+    def turned(self) -> Any:
+        return transposed(self.given)
+
+    def take(self, rows: Array, cols: Array, fill: float) -> Array:
+        "Along the rows or along the columns, whichever store fewer entries. Any order in memory."
+        along_rows = _n_stored(self.given, rows) - 2 * len(rows) * len(cols)
+        if ("turned" not in vars(self) and along_rows < _FEW_ENTRIES) or along_rows <= _n_stored(
+            self.turned, cols
+        ):
+            return _read(self.given, rows, cols, fill)
+        return _read(self.turned, cols, rows, fill).T
+
+    def stats(self, fill: float) -> Stats:
+        counts = [np.zeros(side, np.int64) for side in self.given.shape]
+        scale, n_missing = _count_sparse(_arrays_of(self.given), *counts)
+        unstored = len(counts[0]) * len(counts[1]) - self.given.nnz
+        return Stats(scale, n_missing + (unstored if np.isnan(fill) else 0), *counts)
+
+# %% ../../nbs/foundations/matrices.ipynb #a2bd88cb
+class Sparse(Matrix):
+    "`stored` is a canonical CSR array of floats: of this matrix, or if `flipped` of its transpose."
+
+    def __init__(self, stored: Any, fill: float, flipped: bool = False, stats: Stats | None = None) -> None:
+        self.copies = stored if isinstance(stored, _Copies) else _Copies(stored)
+        self.fill, self.flipped, self._stats = fill, flipped, stats
+        self.shape = self.copies.given.shape[:: -1 if flipped else 1]
+
+    @property
+    def by_row(self) -> Any:
+        return self.copies.turned if self.flipped else self.copies.given
+
+    @property
+    def by_col(self) -> Any:
+        return self.copies.given if self.flipped else self.copies.turned
+
+    def prepare(self) -> None:
+        _ = self.copies.turned
 
     def take(self, rows: Array, cols: Array) -> Array:
-        if _n_stored(self.by_row, rows) <= _n_stored(self.by_col, cols) + 2 * len(rows) * len(cols):
-            return _read(self.by_row, rows, cols, self.fill)
-        return np.ascontiguousarray(_read(self.by_col, cols, rows, self.fill).T)
+        if self.flipped:
+            return np.ascontiguousarray(self.copies.take(cols, rows, self.fill).T)
+        return np.ascontiguousarray(self.copies.take(rows, cols, self.fill))
 
     @cached_property
     def stats(self) -> Stats:
-        if self._stats is not None:
-            return self._stats
-        (n, m), counts = self.shape, [np.zeros(side, np.int64) for side in self.shape]
-        sides = [(_arrays_of(stored), own) for stored, own in zip((self.by_row, self.by_col), counts)]
-        scale, n_missing = spread(lambda side: _count_sparse(*side), sides)[0]
-        return Stats(scale, n_missing + (n * m - self.by_row.nnz if np.isnan(self.fill) else 0), *counts)
+        stats = self._stats or self.copies.stats(self.fill)
+        return stats.T if self.flipped and not self._stats else stats
 
     @property
     def T(self) -> Matrix:
-        return Sparse(self.by_col, self.fill, self.by_row, self.stats.T)
+        return Sparse(self.copies, self.fill, not self.flipped, self.stats.T)
 
     def rows_touching(self, cols: Array, share: float = 0.0) -> Array:
         counts = np.bincount(self.by_col[cols].indices, minlength=self.shape[0])
@@ -351,4 +395,6 @@ class Sparse(Matrix):
         return panel._replace(positions=panel.positions[:kept], values=panel.values[:kept])
 
     def edited(self, rows: Array, cols: Array, values: Array) -> "Sparse":
-        return Sparse(_replaced(self.by_row, rows, cols, values), self.fill, stats=self.stats)
+        edited = Sparse(_replaced(self.by_row, rows, cols, values), self.fill, stats=self.stats)
+        edited.prepare()
+        return edited

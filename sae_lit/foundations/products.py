@@ -85,15 +85,29 @@ def _side_by_side(length: int) -> Array:
 _PART_ENTRIES = 2**20
 
 
+def _parts(values: Any) -> list[slice]:
+    return slices(len(rows := values.indptr[1:]), max(len(rows) * _PART_ENTRIES // max(values.nnz, 1), 512))
+
+
+def _times_one(values: Any, vector: Array) -> Array:
+    def of_rows(part: slice) -> Array:
+        starts = values.indptr[part.start : part.stop + 1]
+        rows = type(values)((len(starts) - 1, values.shape[1]))  # slicing would copy the entries
+        entries = slice(starts[0], starts[-1])
+        rows.indptr, rows.indices, rows.data = starts - starts[0], values.indices[entries], values.data[entries]
+        return rows @ vector
+
+    if values.format == "csr":
+        return np.concatenate(spread(of_rows, _parts(values)))
+    used = np.flatnonzero(vector)
+    return values[:, used] @ vector[used] if 4 * len(used) < values.shape[1] else values @ vector
+
+# %% ../../nbs/foundations/products.ipynb #aaf9f85f
 def _sparse_times(values: Any, vectors: Array) -> Array:
+    if len(vectors) == 1:
+        return _times_one(values, vectors[0])[None]
     back = values.format == "csc"
     rows = np.flatnonzero(vectors.any(axis=0)) if back else np.arange(values.shape[0])
-    if len(vectors) == 1:
-        return (
-            values[:, rows] @ vectors[0, rows]
-            if 4 * len(rows) < values.shape[1] and back
-            else values @ vectors[0]
-        )[None]
     stored = (
         values.indptr,
         values.indices.astype(np.int32, copy=False),
@@ -105,8 +119,7 @@ def _sparse_times(values: Any, vectors: Array) -> Array:
     if back:
         _carry(stored, rows, cursors, source, target, True)
     else:
-        parts = slices(len(rows), max(len(rows) * _PART_ENTRIES // max(values.nnz, 1), 512))
-        spread(lambda part: _carry(stored, rows[part], cursors[part], target, source, False), parts)
+        spread(lambda part: _carry(stored, rows[part], cursors[part], target, source, False), _parts(values))
     return np.ascontiguousarray(target[:, : len(vectors)].T)
 
 # %% ../../nbs/foundations/products.ipynb #239d95b7

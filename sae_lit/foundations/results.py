@@ -55,7 +55,7 @@ class Verification:
 def _matching(X: Any, source_shape: tuple[int, int], info: Mapping[str, Any]) -> Matrix:
     matrix = open_matrix(X)
     if isinstance(matrix, Sparse) and info.get("unstored") == "missing":
-        matrix = Sparse(matrix.by_row, np.nan, matrix.by_col)
+        matrix = Sparse(matrix.copies, np.nan, matrix.flipped)
     if matrix.shape != source_shape:
         raise ValueError(
             f"X has shape {matrix.shape}, but this result came from a matrix of shape {source_shape}"

@@ -12,15 +12,15 @@ import sys
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any, Self
 
 from .checks import as_matrix, check_count, check_positive, open_matrix
 from .matrices import Matrix
 from .options import RunOptions
-from .threads import Job, results_of, using_threads
+from .threads import Job, results_of, until, using_threads
 
 # %% ../../nbs/foundations/running.ipynb #24533e34
 def _progress_bar(progress: bool | None, title: str) -> Any:
@@ -111,7 +111,7 @@ class _Run(_Watch):
         self._cluster = None if client is None else _Cluster(client)
         self.client = client
         n_jobs = n_jobs if client is None else max(n_jobs, min(32, sum(client.nthreads().values())))
-        self._threads = using_threads(n_jobs)
+        self.n_jobs, self._threads = n_jobs, using_threads(n_jobs)
         self._ahead: dict[Any, Job] = {}
         super().__init__(title, progress, time_limit)
 
@@ -120,12 +120,15 @@ class _Run(_Watch):
         _watched.runner = self
         return self
 
-    def open(self, X: Any, unstored: str | None) -> Matrix:
+    def open(self, X: Any, unstored: str | None = None, complete_for: str | None = None) -> Matrix:
         "`X`, checked. A Dask array computes on this search's client, whichever is the default."
         matrix = open_matrix(X, unstored)
         if matrix.on_cluster:
             matrix.scheduler = self.client
-        return as_matrix(matrix)
+        matrix = as_matrix(matrix, complete_for=complete_for)
+        with until(self.deadline):
+            matrix.prepare()
+        return matrix
 
     def __exit__(self, error_type: Any, *details: Any) -> None:
         _watched.runner = None
@@ -163,7 +166,7 @@ class _Mapper(_Run):
         results = []
         for result in arriving:
             results.append(result)
-            if span:
+            if span and result is not None:
                 self.report(span[0] + (span[1] - span[0]) * len(results) / len(tasks))
         return results
 
@@ -187,13 +190,16 @@ class Runner(_Mapper):
     def map_rounds(
         self, function: Callable[[Matrix, Any], Any], matrix: Matrix, rounds: Iterator[Sequence[Any]]
     ) -> Generator[list[Any], None, None]:
-        "`map` for each of endless rounds. Threads work a round ahead of the caller, until this is closed."
+        "`map` for each of endless rounds. Threads work ahead of the caller, until this is closed."
         if self.client is not None:
             yield from (self.map(function, matrix, tasks) for tasks in rounds)
             return
         try:
-            for due, _ in pairwise(self.anticipate(function, matrix, tasks) for tasks in rounds):
-                yield list(results_of(due))
+            queued = deque[list[Job]]()
+            for tasks in rounds:
+                queued.append(self.anticipate(function, matrix, tasks))
+                while sum(map(len, queued)) - len(queued[0]) >= 2 * self.n_jobs:
+                    yield list(results_of(queued.popleft()))
         finally:
             while self._ahead:
                 self._ahead.popitem()[1].future.cancel()

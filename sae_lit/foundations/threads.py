@@ -13,54 +13,71 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache, partial
+from heapq import heappop, heappush
 from itertools import count
-from queue import Empty, PriorityQueue
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 # %% ../../nbs/foundations/threads.ipynb #0287e9df
-_current = threading.local()
+class _Current(threading.local):
+    helpers: Any = None
+    deadline = math.inf
+    depth = 0  # of the job that this thread is doing; its parts are one deeper
 
 
+_current = _Current()
+
+
+def _as_job(call: Callable[[], Any], deadline: float, depth: int) -> Any:
+    before = _current.deadline, _current.depth
+    _current.deadline, _current.depth = deadline, depth
+    try:
+        return call()
+    finally:
+        _current.deadline, _current.depth = before
+
+
+def _fulfil(future: Future[Any], call: Callable[[], Any]) -> None:
+    try:
+        future.set_result(call())
+    except BaseException as error:
+        future.set_exception(error)
+        if not isinstance(error, Exception):  # Ctrl-C must not wait for someone to ask for this result
+            raise
+
+# %% ../../nbs/foundations/threads.ipynb #e5934810
 class _Helpers(ThreadPoolExecutor):
     def __init__(self, size: int) -> None:
         super().__init__(size, initializer=lambda: setattr(_current, "helpers", self))
-        self._waiting, self._tickets = PriorityQueue[Any](), count()
+        self._waiting, self._tickets, self._lock = list[Any](), count(), threading.Lock()
 
-    def offer(self, call: Callable[[], Any], future: Future[Any], spare: bool) -> None:
-        self._waiting.put((spare, next(self._tickets), call, future))
+    def offer(self, call: Callable[[], Any], future: Future[Any], depth: int, spare: bool) -> None:
+        with self._lock:
+            heappush(self._waiting, (spare, -depth, next(self._tickets), call, future))
         self.submit(self.work)
 
     def work(self) -> bool:
-        "Do the most urgent job. False if there is none."
-        try:
-            *_, call, future = self._waiting.get_nowait()
-        except Empty:
-            return False
+        "Do the most urgent job, if it is deeper than the one at hand. False if there is none."
+        with self._lock:
+            if not self._waiting or -self._waiting[0][1] <= _current.depth:
+                return False
+            *_, call, future = heappop(self._waiting)
         if future.set_running_or_notify_cancel():
-            own_deadline, _current.deadline = getattr(_current, "deadline", math.inf), math.inf
-            try:
-                future.set_result(call())
-            except Exception as error:
-                future.set_exception(error)
-            except BaseException as error:  # Ctrl-C must not wait for someone to ask for this result
-                future.set_exception(error)
-                raise
-            finally:
-                _current.deadline = own_deadline
+            _fulfil(future, call)
         return True
 
 
 def has_helpers() -> bool:
-    return getattr(_current, "helpers", None) is not None
+    return _current.helpers is not None
 
 # %% ../../nbs/foundations/threads.ipynb #0d0fc4c8
 class Job:
-    def __init__(self, call: Callable[[], Any], spare: bool = False) -> None:
-        self._call, self.future = call, Future[Any]()
+    def __init__(self, call: Callable[[], Any], spare: bool = False, deadline: float = math.inf) -> None:
+        depth = _current.depth + 1
+        self._call, self.future = partial(_as_job, call, deadline, depth), Future[Any]()
         if has_helpers():
-            _current.helpers.offer(call, self.future, spare)
+            _current.helpers.offer(self._call, self.future, depth, spare)
 
     def take_over(self) -> None:
         "Do the job here, unless it has started."
@@ -84,7 +101,7 @@ class _TimeIsUp(Exception):
 
 @contextmanager
 def until(deadline: float) -> Iterator[None]:
-    before, _current.deadline = getattr(_current, "deadline", math.inf), deadline
+    before, _current.deadline = _current.deadline, deadline
     try:
         with suppress(_TimeIsUp):
             yield
@@ -100,10 +117,10 @@ def _in_time(deadline: float, function: Callable[[Any], Any], part: Any) -> Any:
 
 def spread(function: Callable[[Any], Any], parts: Iterable[Any]) -> list[Any]:
     "`function` of each part."
-    run = partial(_in_time, getattr(_current, "deadline", math.inf), function)
+    run = partial(_in_time, deadline := _current.deadline, function)
     if len(parts := list(parts)) < 2 or not has_helpers():
         return [run(part) for part in parts]
-    return list(results_of([Job(partial(run, part)) for part in parts]))
+    return list(results_of([Job(partial(run, part), deadline=deadline) for part in parts]))
 
 
 def slices(length: int, most: int) -> list[slice]:
@@ -141,7 +158,7 @@ def _one_blas_thread() -> Iterator[None]:
 def using_threads(n_threads: int) -> Iterator[None]:
     "Within this block, `spread` has so many threads."
     helpers = _Helpers(n_threads - 1) if n_threads > 1 else None
-    before, _current.helpers = getattr(_current, "helpers", None), helpers
+    before, _current.helpers = _current.helpers, helpers
     with _one_blas_thread():
         try:
             yield

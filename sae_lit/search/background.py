@@ -9,12 +9,13 @@ __all__ = ['BACKGROUNDS', 'Shape', 'learn_shape', 'Background', 'is_mostly_empty
 # %% ../../nbs/search/03_background.ipynb #e5720f29
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..foundations.compiling import Array, places_in
 from ..foundations.matrices import Matrix
+from ..foundations.threads import spread as in_threads
 from .levels import Lines, Surface, fit_core, place_rows
 from sae_lit.search.ties import (
     Floor,
@@ -144,13 +145,15 @@ def batches_of_rows(matrix: Matrix, entries: int) -> list[Array]:
 # %% ../../nbs/search/03_background.ipynb #7e2b8b92
 def _count_law(matrix: Matrix, varies: tuple[bool, bool]) -> Surface:
     (n, m), scale = matrix.shape, matrix.stats.scale
-    totals, signed, squares = [np.zeros(n), np.zeros(m)], 0.0, 0.0
-    for rows in batches_of_rows(matrix, 2**21):
+    totals: list[Any] = [np.zeros(n), np.zeros(m)]
+
+    def add_up(rows: Array) -> tuple[Array, float, float]:
         i, j, values = stored_cells(matrix, rows)
-        values = values * np.float64(scale)
-        totals[0][rows] = np.bincount(i, np.abs(values), len(rows))
-        totals[1] += np.bincount(j, np.abs(values), m)
-        signed, squares = signed + values.sum(), squares + np.square(values).sum()
+        sizes = np.abs(values := values * np.float64(scale))
+        totals[0][rows] = np.bincount(i, sizes, len(rows))
+        return np.bincount(j, sizes, m), values.sum(), np.square(values).sum()
+
+    totals[1], signed, squares = map(sum, zip(*in_threads(add_up, batches_of_rows(matrix, 2**21))))
     total = totals[0].sum() or 1.0
     r, c = (
         side.clip(1e-9 * side.mean() or 1e-9) / total if own else np.full(len(side), 1 / len(side))

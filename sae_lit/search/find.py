@@ -15,6 +15,7 @@ from ..foundations.options import takes_options
 from ..foundations.results import Submatrix
 from ..foundations.running import Runner
 from .background import background_of
+from .membership import with_rules
 from .permutations import shuffled
 from .question import FindOptions, Question, ask, describe
 from .rounds import Search
@@ -55,7 +56,7 @@ def _find(
     if n_permutations:
         info["p_value"] = _p_value(matrix, question, runner, found, objective, n_permutations)
         info["n_permutations"] = n_permutations
-    return finish(matrix, found, question, **info)
+    return (block := finish(matrix, found, question, **info)) and with_rules(block, matrix)
 
 # %% ../../nbs/search/27_find.ipynb #6e6866f3
 @takes_options

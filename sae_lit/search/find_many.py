@@ -18,12 +18,14 @@ from ..foundations.options import takes_options
 from ..foundations.results import Submatrix
 from ..foundations.running import Runner
 from ..foundations.short_lists import among
+from ..foundations.threads import spread
 from ..heuristics import peeled
 from .background import background_of, is_mostly_empty
 from .candidates import whole_block
 from .fitting import Fit
 from .groups import as_scored
 from .growth import error_of, settle
+from .membership import with_rules
 from .outliers import settle_with_outliers
 from .question import FindOptions, Question, ask, describe
 from .rounds import Search
@@ -168,7 +170,7 @@ def _blocks(
         if found := _remainder(matrix, blocks, pooled := replace(question, background="pooled")):
             last = info | report(contest, found) | {"background": "pooled"}
             blocks += filter(None, [finish(matrix, found, pooled, **last)])
-    return blocks
+    return spread(lambda block: with_rules(block, matrix), blocks)
 
 # %% ../../nbs/search/28_find_many.ipynb #9b8bb811
 @takes_options

@@ -6,13 +6,14 @@
 __all__ = ['Group', 'as_scored', 'find_groups']
 
 # %% ../../nbs/search/15_groups.ipynb #56d1f589
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..foundations.compiling import Array, random_key
 from ..foundations.matrices import Matrix
-from ..foundations.threads import spread, until
+from ..foundations.threads import Job, results_of, spread, until
 from .background import Background, batches_of_rows, is_mostly_zero, spaced
 from .fitting import Fit, fresh_fit
 from .growth import Goal, error_of
@@ -115,13 +116,14 @@ def _peeled(
 # %% ../../nbs/search/15_groups.ipynb #bd8c5bbf
 def _layers_of(matrix: Matrix, background: Background, wanted: int, seed: int, deadline: float) -> list[Group]:
     batches = batches_of_rows(matrix, _BATCH_STORED if is_mostly_zero(matrix) else _BATCH_ENTRIES)
-    rng, found, starts = np.random.default_rng(random_key(seed, 0, 0, 0)), [], []
+    rng, found, starts = np.random.default_rng(random_key(seed, 0, 0, 0)), [], list[Group]()
     if min(len(batches[0]), matrix.shape[1]) < 4:
         return []
     with until(deadline):
         table = standardised_of(matrix, background, batches[0])
+        loudest = Job(partial(_loudest_lines, table, batches[0], rng.spawn(1)[0]), True, deadline)
         found.append(layers := _peeled(table, background.surface.cols.spread, wanted, rng, deadline))
-        starts.append(_loudest_lines(table, batches[0], rng))
+        starts += results_of([loudest])
     if not found:
         return []
     real = spread(lambda layer: _is_local(table, layer, background.surface.cols.spread), layers)

@@ -24,7 +24,6 @@ from .candidates import whole_block
 from .fitting import Fit, refit
 from .groups import as_scored, find_groups
 from .growth import error_of
-from .membership import with_rules
 from .outliers import set_aside
 from .question import Question, as_submatrix
 from .rounds import Search, run_rounds, status_of, vote_in_advance
@@ -66,7 +65,7 @@ def _layer_task(matrix: Matrix, task: tuple[Question, int]) -> list[Scored]:
 
 # %% ../../nbs/search/26_selection.ipynb #7b1e09aa
 def layer_blocks(matrix: Matrix, question: Question, runner: Runner, wanted: int = 1) -> list[Scored]:
-    if question.tol or not matrix.stats.scale:
+    if question.tol or not matrix.stats.scale or runner.late:
         return []
     if has_helpers() and runner.client is None:
         with until(runner.deadline):
@@ -176,7 +175,7 @@ def with_wild_cells(matrix: Matrix, found: Scored, question: Question) -> Scored
 
 # %% ../../nbs/search/26_selection.ipynb #6757ec31
 def finish(matrix: Matrix, found: Scored, question: Question, **info: Any) -> Submatrix | None:
-    "The block as the user gets it, or None if rounding has carried it past `tol`."
+    "The block as the user gets it, but for its rules. None if rounding has carried it past `tol`."
     found = with_wild_cells(matrix, found, question)
     window, fit, aside = matrix.take(found.fit.rows, found.fit.cols), found.fit, found.wild
     if found.wild is not None:
@@ -189,8 +188,7 @@ def finish(matrix: Matrix, found: Scored, question: Question, **info: Any) -> Su
     info |= {"kind": "layer" if found.layer else "tight", "surprise": found.surprise}
     scoring = None if question.tol else scoring_of(matrix, background_of(matrix, question.background), found)
     blocks = (
-        with_rules(as_submatrix(matrix, each, aside, scoring, **info), matrix)
-        for each in ([squares, fit] if improves else [fit])
+        as_submatrix(matrix, each, aside, scoring, **info) for each in ([squares, fit] if improves else [fit])
     )
     return next((block for block in blocks if block.error(question.norm) <= (question.tol or np.inf)), None)
 

@@ -23,7 +23,7 @@ from .candidates import bare, whole_fit
 from .fitting import Fit
 from .growth import error_of, improve
 from .question import Question, SweepOptions, as_submatrix, ask, describe
-from .rounds import Search, run_rounds
+from .rounds import Search, fit_in_time, run_rounds
 from .score import Scored, finest_tolerance, scored
 
 # %% ../../nbs/search/30_sweep.ipynb #49779796
@@ -96,6 +96,9 @@ def _fill(
 # %% ../../nbs/search/30_sweep.ipynb #3f44528f
 def _frontier(matrix: Matrix, question: Question, runner: Runner, n_steps: int) -> list[Scored]:
     if not (finest := finest_tolerance(matrix.stats.scale)):
+        return []
+    fit_in_time(matrix, question)
+    if runner.late:
         return []
     downs = [(whole_fit(matrix, free), question, n_steps) for free in question.models]
     broad = [each for walk in runner.map(_walk_down, matrix, downs, (0, 0.4)) for each in walk or []]
