@@ -59,16 +59,15 @@ def test_on_a_cluster():
         with pytest.raises(ValueError, match="use find"):
             sl.sample_and_expand(da.from_array(X))
 
-        objective, lost = losing_a_worker(client)
-        survivor = sl.find(X, client=client, objective=objective, **options)
-        assert survivor == sl.find(X, objective=lambda block: block.size, **options)
-        assert lost[0] not in client.nthreads()
+        for data, effort in (X, 1), (da.from_array(X, chunks=(80, 70)), 0.001):
+            objective, lost = losing_a_worker(client)
+            survivor = sl.find(data, client=client, objective=objective, effort=effort, **options)
+            assert survivor == sl.find(X, objective=lambda block: block.size, effort=effort, **options)
+            assert lost[0] not in client.nthreads()
+            client.wait_for_workers(3, timeout=120)
 
-        client.wait_for_workers(3, timeout=120)
         large = da.map_blocks(
             chunk_with_block, chunks=((2000,) * 23, (2000,)), dtype=float, meta=np.empty((0, 0))
         )
         assert large.nbytes > WORKER_BYTES
-        objective, lost = losing_a_worker(client)
-        block = sl.find(large, client=client, objective=objective, effort=0.01, **options)
-        assert block.shape == (4600, 200) and lost[0] not in client.nthreads()
+        assert sl.find(large, client=client, effort=0.01, **options).shape == (4600, 200)

@@ -151,10 +151,11 @@ class _Mapper(_Run):
         matrix: Matrix,
         tasks: Sequence[Any],
         span: tuple[float, float] | None = None,
+        spare: bool = False,
     ) -> list[Any]:
         """`function(matrix, task)` for each task, in order; None for tasks that the time limit cut off.
 
-        `span` is the part of the progress bar that these tasks fill.
+        `span` is the part of the progress bar that these tasks fill. Helpers take `spare` ones last.
         """
         # A chunked matrix is on the workers already: its tasks run here, and send their reading there.
         if self._cluster and not matrix.on_cluster:
@@ -162,7 +163,7 @@ class _Mapper(_Run):
         elif len(tasks) == 1:
             arriving = [_unless_late(self.deadline, function, matrix, tasks[0])]
         else:
-            arriving = results_of([self._job(function, matrix, task) for task in tasks])
+            arriving = results_of([self._job(function, matrix, task, spare) for task in tasks])
         results = []
         for result in arriving:
             results.append(result)

@@ -47,9 +47,9 @@ class Search:
         return max(self.candidates, key=self.merit, default=None)
 
     def examine(self, function: Callable[[Matrix, Any], Any], tasks: Sequence[Any]) -> None:
-        self.candidates += [
-            each for reached in self.runner.map(function, self.matrix, tasks) for each in reached or []
-        ]
+        # Votes scale better than this does, so helpers turn to it only when no votes are queued.
+        outcomes = self.runner.map(function, self.matrix, tasks, spare=True)
+        self.candidates += [each for reached in outcomes for each in reached or []]
 
 # %% ../../nbs/search/18_rounds.ipynb #660ed19c
 def _batches(

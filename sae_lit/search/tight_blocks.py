@@ -89,7 +89,7 @@ def robust_rows(window: Array, right: Array, free: int, sigmas: Array) -> Array:
     "Each row's weights, for noise of `sigmas` in each row."
     weights, basis = np.zeros((len(window), right.shape[1])), np.ascontiguousarray(right.T)
     weights[:, free:], squares = 1, basis[:free] ** 2
-    strength = (squares / squares.mean(axis=1, keepdims=True).clip(1e-300)).mean(axis=0)
+    strength = len(right) / free / np.maximum(squares.sum(axis=1), 1e-300) @ squares
     if len(basis) == 1:
         _fit_one_robustly(window, basis[0], weights.ravel(), sigmas, 1 / (1 + strength))
     else:
