@@ -271,7 +271,7 @@ def _subtract(matrix: Matrix, found: _Expansion, delta: float) -> Matrix:
     rest = matrix.take(found.rows, found.cols) - found.left @ found.right
     rest[np.abs(rest) <= delta] = 0
     if isinstance(matrix, Sparse):
-        return Sparse(matrix.edited(found.rows, found.cols, rest).by_row, 0.0)
+        return Sparse(matrix.edited(found.rows, found.cols, rest).copies, 0.0)
     array = dense_array(matrix).astype(float, order="C")
     array[np.ix_(found.rows, found.cols)] = rest
     return Dense(array)

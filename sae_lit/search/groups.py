@@ -87,7 +87,8 @@ def _is_local(table: Standardised, layer: Layer, spreads: Array) -> bool:
 
 
 def _loudest_lines(table: Standardised, rows: Array, rng: np.random.Generator) -> Group:
-    left, right = (np.abs(vectors[0]) for vectors in singular_vectors(table, 8, rng))
+    "Only the first vector is used, but among nearly equal ones it takes many to find the first."
+    left, right = (np.abs(vectors[0]) for vectors in singular_vectors(table, 16, rng))
     i, j = (
         np.sort(np.argsort(-each, kind="stable")[: min(24, max(len(each) // 5, 4))]) for each in (left, right)
     )
