@@ -77,8 +77,8 @@ def sparse() -> None:
 
 def threads() -> None:
     _warm_up()
-    cases = (2000, 1), (2000, 8), (4000, 2)  # the larger is searched through pools of lines
-    for (side, effort), tol in product(cases, (1e-4, "auto")):
+    sl.find(plant(random_state=0).X)
+    for side, tol in product((2000, 4000), (1e-4, "auto")):  # the larger is searched through pools of lines
         X = plant((side, side), (side // 200,) * 2, random_state=0).X
-        search = partial(sl.find, X, tol=tol, effort=effort, random_state=0, progress=False)
-        print(f"{side}×{side}, effort {effort}, tol {tol}: {gain_from_threads(search)}")
+        search = partial(sl.find, X, tol=tol, random_state=0, progress=False)
+        print(f"{side}×{side}, tol {tol}: {gain_from_threads(search)}")
