@@ -20,7 +20,7 @@ from ..foundations.matrices import Matrix
 from ..foundations.running import Runner
 from ..foundations.short_lists import among
 from ..foundations.threads import until
-from .background import background_of
+from .background import Background, background_of
 from .candidates import examine_lines, examine_peak, examine_thin, examine_whole
 from .question import Question
 from .score import STANDS_OUT, Scored
@@ -77,11 +77,12 @@ def _batches(
     ]
 
 # %% ../../nbs/search/18_rounds.ipynb #1af37871
-def fit_in_time(matrix: Matrix, question: Question) -> None:
-    "Afterwards the background is there, or the time is up."
+def fit_in_time(matrix: Matrix, question: Question) -> Background | None:
+    "The background, or None if the time is up before it is there."
     with until(question.deadline):
         if time.time() < question.deadline:
-            background_of(matrix, question.background)
+            return background_of(matrix, question.background)
+    return None
 
 # %% ../../nbs/search/18_rounds.ipynb #dc221f0b
 def _schedule(matrix: Matrix, question: Question) -> Schedule:

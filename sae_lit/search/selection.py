@@ -26,7 +26,7 @@ from .groups import as_scored, find_groups
 from .growth import error_of
 from .outliers import set_aside
 from .question import Question, as_submatrix
-from .rounds import Search, run_rounds, status_of, vote_in_advance
+from .rounds import Search, fit_in_time, run_rounds, status_of, vote_in_advance
 from .saved_background import scoring_of
 from .score import STANDS_OUT, Scored, residuals
 from .tight_blocks import block_noise, refit_robustly, wild_cells
@@ -55,9 +55,8 @@ def merit_of(matrix: Matrix, question: Question, objective: Any = None) -> Merit
 
 # %% ../../nbs/search/26_selection.ipynb #aa8434fe
 def _layer_task(matrix: Matrix, task: tuple[Question, int]) -> list[Scored]:
-    (question, wanted), background = task, None
-    with until(question.deadline):
-        background = background_of(matrix, question.background)
+    question, wanted = task
+    background = fit_in_time(matrix, question)
     groups = find_groups(matrix, background, wanted, question.seed, question.deadline) if background else []
     return list(
         filter(None, spread(lambda group: as_scored(matrix, group, question.models, question.goal), groups))

@@ -97,8 +97,7 @@ def _fill(
 def _frontier(matrix: Matrix, question: Question, runner: Runner, n_steps: int) -> list[Scored]:
     if not (finest := finest_tolerance(matrix.stats.scale)):
         return []
-    fit_in_time(matrix, question)
-    if runner.late:
+    if fit_in_time(matrix, question) is None:
         return []
     downs = [(whole_fit(matrix, free), question, n_steps) for free in question.models]
     broad = [each for walk in runner.map(_walk_down, matrix, downs, (0, 0.4)) for each in walk or []]
