@@ -14,7 +14,7 @@ BENCHMARKS = {
         *(peers.grid, peers.real, peers.biclique),
         *(scale.indicator, scale.large, scale.lean_input, scale.sparse, scale.threads),
         *(default_call.studies, default_call.nothing, default_call.cells, default_call.cells_on_threads),
-        *(default_call.on_time, default_call.unpast),
+        *(default_call.examining, default_call.on_time, default_call.unpast),
         *(reading.csv, reading.refusals),
         *(machine.startup, machine.vectors),
     )

@@ -240,6 +240,8 @@ def test_a_saved_block_keeps_its_background(X, tmp_path):
         kept, background_of(as_matrix(X), "both").chances(block.values, block.rows, block.cols)
     )
     assert back == block and back.scoring["col_labels"][cols].tolist() == block.col_labels.tolist()
+    with pytest.raises(ValueError, match="damaged"):
+        background_from({**back.scoring, "background.shape.densities": np.ones(1)})
 
 
 @pytest.mark.parametrize("seed", range(12))

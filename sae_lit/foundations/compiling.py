@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Array', 'Function', 'kernel', 'inner_kernel', 'summing_kernel', 'kernel_part', 'awaits_compiling', 'popcount',
-           'lowest_bit', 'prefetch', 'quick_log', 'places_in', 'random_word', 'below', 'draw_distinct', 'random_key']
+           'lowest_bit', 'prefetch', 'quick_log', 'place_in', 'random_word', 'below', 'draw_distinct', 'random_key']
 
 # %% ../../nbs/foundations/compiling.ipynb #5b1c1ca1
 import sys
@@ -149,21 +149,14 @@ def quick_log(value: Any) -> Any:
     return exponent * _LN_2 + s * (_C1 + s * s * (_C3 + s * s * (_C5 + s * s * _C7)))
 
 # %% ../../nbs/foundations/compiling.ipynb #ddd1aac0
-@inner_kernel
-def _count_below(keys: Array, wanted: Array, places: Array) -> None:
-    length = keys.size
+@kernel_part
+def place_in(keys: Array, wanted: Any) -> int:
+    "How many of the sorted `keys` lie below `wanted`; 0 for NaN."
+    place, length = 0, keys.size
     while length:
-        half = (length + 1) // 2
-        for i in range(wanted.size):
-            places[i] += half * (keys[np.uint64(places[i] + half - 1)] < wanted[i])
-        length -= half
-
-
-def places_in(keys: Array, wanted: Array) -> Array:
-    "How many of the sorted `keys` lie below each `wanted` value; 0 for NaN."
-    places, kind = np.zeros(wanted.shape, np.int64), np.float64 if keys.dtype.kind == "f" else np.int64
-    _count_below(keys.astype(kind), wanted.astype(kind, order="C").ravel(), places.ravel())
-    return places
+        half = (length + 1) >> 1
+        place, length = place + half * (keys[np.uint64(place + half - 1)] < wanted), length - half
+    return place
 
 # %% ../../nbs/foundations/compiling.ipynb #0fe41b7a
 @kernel

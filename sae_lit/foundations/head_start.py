@@ -10,6 +10,8 @@ import atexit
 import os
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +20,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from .compiling import awaits_compiling
+from .compiling import Function, awaits_compiling
 
 # %% ../../nbs/foundations/head_start.ipynb #80b52c4d
 def _can_have_a_helper() -> bool:
@@ -27,11 +29,12 @@ def _can_have_a_helper() -> bool:
     return is_python and min(cores, numba.config.NUMBA_NUM_THREADS) > 1
 
 
-def _start(rehearsal: Callable[[], Any]) -> subprocess.Popen[bytes]:
+def _start(rehearsals: list[Callable[[], Any]]) -> subprocess.Popen[bytes]:
     "With this process's modules and cache, and with no helper of its own."
-    code = "import sys; sys.path[:] = sys.argv[1:]; from {0.__module__} import {0.__name__} as f; f()"
+    calls = (f"from {each.__module__} import {each.__name__} as f; f()" for each in rehearsals)
+    code = "; ".join(["import sys; sys.path[:] = sys.argv[1:]", *calls])
     return subprocess.Popen(
-        [sys.executable, "-c", code.format(rehearsal), *map(str, sys.path)],
+        [sys.executable, "-c", code, *map(str, sys.path)],
         env=os.environ | {"NUMBA_CACHE_DIR": numba.config.CACHE_DIR, "NUMBA_NUM_THREADS": "1"},
         **dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL),  # type: ignore[call-overload]
     )
@@ -44,26 +47,32 @@ class HeadStart(event.Listener):
     "`rehearsal`, a function of a module, calls `kernel`. Call `wait` before you do."
 
     def __init__(self, rehearsal: Callable[[], Any], kernel: Any) -> None:
-        self.rehearsal, self.kernel, self.due = rehearsal, kernel, rehearsal.__module__ != "__main__"
+        self.rehearsals, self.kernel, self.due = [rehearsal], kernel, rehearsal.__module__ != "__main__"
         self.helper: subprocess.Popen[bytes] | None = None
+        self.deadline = 0.0
         event.register("numba:compile", self)
 
+    def then(self, rehearsal: Function) -> Function:
+        "More for the helper to do, which nobody waits for."
+        self.rehearsals += [rehearsal] if rehearsal.__module__ != "__main__" else []
+        return rehearsal
+
     def on_start(self, started: Any) -> None:
-        modules = started.data["dispatcher"].py_func.__module__ or "", self.rehearsal.__module__
+        modules = started.data["dispatcher"].py_func.__module__ or "", self.rehearsals[0].__module__
         if self.due and len({module.partition(".")[0] for module in modules}) == 1:
             self.due = False
             if _can_have_a_helper() and awaits_compiling(self.kernel):
                 with suppress(OSError):
-                    self.helper = _start(self.rehearsal)
-                    atexit.register(self.wait, 0)
+                    self.helper, self.deadline = _start(self.rehearsals), time.monotonic() + _PATIENCE
+                    threading.Thread(target=self.helper.wait, daemon=True).start()  # leaves no zombie
+                    atexit.register(self.helper.kill)
 
     def on_end(self, ended: Any) -> None:
         pass
 
-    def wait(self, seconds: float = _PATIENCE) -> None:
+    def wait(self) -> None:
         self.due = False
-        if self.helper:
-            with suppress(subprocess.TimeoutExpired):
-                self.helper.wait(seconds)
-            self.helper.kill()
-            self.helper.wait()
+        while self.helper and self.helper.returncode is None and time.monotonic() < self.deadline:
+            if not awaits_compiling(self.kernel):
+                self.deadline = min(self.deadline, time.monotonic() + 0.03)  # its code follows its index
+            time.sleep(0.03)

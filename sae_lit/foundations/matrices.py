@@ -267,6 +267,14 @@ def _gather_sparse(stored: Stored, rows: Array, slots: Array, out: Array) -> Non
             if slot >= 0:
                 out[i, slot] = values[entry]
 
+
+@inner_kernel
+def _count_crossings(stored: Stored, rows: Array, counts: Array) -> None:
+    starts, positions, _ = stored
+    for i in range(rows.size):
+        for entry in range(np.uint64(starts[rows[i]]), np.uint64(starts[rows[i] + 1])):
+            counts[np.uint64(positions[entry])] += 1
+
 # %% ../../nbs/foundations/matrices.ipynb #18402bd6
 @inner_kernel
 def _count_sparse(stored: Stored, counts: Array, crossing_counts: Array) -> tuple[float, int]:
@@ -382,7 +390,9 @@ class Sparse(Matrix):
         return Sparse(self.copies, self.fill, not self.flipped, self.stats.T)
 
     def rows_touching(self, cols: Array, share: float = 0.0) -> Array:
-        counts = np.bincount(self.by_col[cols].indices, minlength=self.shape[0])
+        _count_crossings(
+            _arrays_of(self.by_col), np.array(cols, np.int64), counts := np.zeros(self.shape[0], np.int32)
+        )
         return np.flatnonzero(counts >= max(1, share * len(cols) - 1e-6))
 
     def panel(self, rows: Array) -> Panel:

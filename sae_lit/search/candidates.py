@@ -15,8 +15,9 @@ import numpy as np
 from ..biclique import exact_biclique
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix
+from ..foundations.ranking import rank_order
 from .background import Background, background_of, is_mostly_empty, spaced
-from .cores import fit_of_peak, focus, rank_order
+from .cores import fit_of_peak, focus
 from .fitting import Fit, fresh_fit, measure, refit
 from .growth import error_of, improve, settle
 from .outliers import improve_with_outliers
@@ -85,13 +86,16 @@ def examine_lines(matrix: Matrix, task: tuple[Array, Array, Question]) -> list[S
 class _Rescaled(Matrix):
     "Another matrix, with each row shifted and each line divided by a factor of its own."
 
-    def __init__(self, base: Matrix, shifts: Array, row_units: Array, col_units: Array) -> None:
+    def __init__(self, base: Matrix, shifts: Array | None, row_units: Array, col_units: Array) -> None:
         self.base, self.shifts, self.units, self.shape = base, shifts, (row_units, col_units), base.shape
 
     def take(self, rows: Array, cols: Array) -> Array:
-        return (self.base.take(rows, cols) - self.shifts[rows, None]) / np.outer(
-            self.units[0][rows], self.units[1][cols]
-        )
+        window = self.base.take(rows, cols)
+        if self.shifts is not None:
+            window -= self.shifts[rows, None]
+        window *= 1 / self.units[0][rows, None]
+        window *= 1 / self.units[1][cols]
+        return window
 
     @property
     def stats(self) -> Any:
@@ -107,7 +111,7 @@ def _focused(matrix: Matrix, peak: Peak, question: Question) -> tuple[Fit, float
     surface = background_of(matrix, question.background).off_floor
     (_, u), (c, v), *_ = surface = surface.T if axis else surface
     levels = surface.at(np.arange(len(u)), np.argsort(c)[len(c) // 2])[0]
-    even = _Rescaled(side, levels * affine, u, np.ones(len(v)) if affine else v)
+    even = _Rescaled(side, levels if affine else None, u, np.ones(len(v)) if affine else v)
     core, evidence = focus(even, fit_of_peak(even, peak.lines, peak.members, free), question.goal.rule)
     left, right = core.left * u[core.rows, None], core.right * even.units[1][core.cols, None]
     left[:, k:] += levels[core.rows, None]

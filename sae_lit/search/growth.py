@@ -14,9 +14,10 @@ import numpy as np
 
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix
+from ..foundations.ranking import rank_order
 from ..foundations.short_lists import except_for
 from ..heuristics import peeled
-from .cores import LineRule, rank_order, scan
+from .cores import LineRule, scan
 from .fitting import Fit, flip, measure, refit, residual_of
 
 # %% ../../nbs/search/08_growth.ipynb #7c26aa8b

@@ -19,7 +19,7 @@ from .cores import LineRule
 from .fitting import Fit, fit_rows
 from .levels import Lines, Surface, estimate_rows
 from .saved_background import background_from
-from .score import WILD, Noise, cell_nats, finest_tolerance, weight_costs
+from .score import WILD, Noise, finest_tolerance, savings, weight_costs
 from .standardised import CUT_OFF
 from .ties import Floor, floor_odds
 from .tight_blocks import robust_rows
@@ -73,9 +73,9 @@ def _tight_scores(block: Submatrix, fit: Fit, background: Background, window: Ar
     noise = Noise(*(block.scoring[f"noise.{name}"].item() for name in Noise._fields[:4]))
     (sigmas, units), window = noise.factors(background, rows, own), window.take(own, axis=1)
     left = robust_rows(window / units, fit.right / units[:, None], fit.free[0], sigmas)
-    chances = background.chances(window, rows, own, sigmas := np.outer(sigmas, units))
-    nats = cell_nats(window - left @ fit.right.T, sigmas, noise, *chances)
-    return nats.sum(axis=1) - weight_costs(nats, fit.free[0], len(own), noise.exact)
+    chances = background.chances(window, rows, own, (sigmas, units))
+    saved = savings(window, fit._replace(rows=rows, left=left), noise, (sigmas, units), chances)
+    return saved.nats - weight_costs(saved.best_in_rows, len(own), noise.exact)
 
 # %% ../../nbs/search/25_membership.ipynb #c9af3ec0
 def _layer_scores(block: Submatrix, axis: int, background: Background, window: Array, own: Array) -> Array:

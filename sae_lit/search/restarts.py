@@ -16,11 +16,12 @@ import numpy as np
 
 from ..foundations.compiling import Array, random_key
 from ..foundations.matrices import Matrix
+from ..foundations.ranking import rank_order
 from ..foundations.short_lists import except_for
 from ..foundations.threads import Job, results_of
 from .annealing import Annealer, fit_of_weights
 from .candidates import bare, refine
-from .cores import rank_order, scan
+from .cores import scan
 from .fitting import Fit
 from .growth import Block, Goal, improve, settle
 from .question import Question

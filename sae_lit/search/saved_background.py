@@ -58,19 +58,26 @@ def scoring_of(matrix: Matrix, background: Background, found: Scored) -> dict[st
     return {key: array for name, part in parts.items() for key, array in _flattened(name, part).items()}
 
 # %% ../../nbs/search/24_saved_background.ipynb #d54869f5
+def _check_tables(shape: Shape, ties: Ties) -> None:
+    "Kernels do not check their places, so a damaged table must not reach them."
+    tables = ties[:3], ties.in_rows, ties.in_cols, (shape.edges[1:], shape.densities)
+    if not shape.densities.size or any(len({each.shape for each in table}) > 1 for table in tables):
+        raise ValueError("the block's saved background is damaged: its tables differ in length")
+
+
 def background_from(scoring: Mapping[str, Array]) -> Background:
     "The background of the lines `scoring['rows']` and `scoring['cols']`."
 
     def read(path: str, fields: str) -> Any:
         arrays = (scoring[f"background.{path}{field}"] for field in fields.split())
-        return tuple(array if array.ndim else array.item() for array in arrays)
+        return tuple(array.copy() if array.ndim else array.item() for array in arrays)
 
     def surface(name: str) -> Surface:
         rows, cols = (Lines(*read(f"{name}.{side}.", "level spread")) for side in ("rows", "cols"))
         return Surface(rows, cols, *read(f"{name}.", "origin product"))
 
     ties = Ties(*read("ties.", "values shares widths least_share least_width"))
-    return Background(
+    background = Background(
         read("varies.", "0 1"),
         read("reference.", "0 1"),
         surface("surface"),
@@ -80,3 +87,5 @@ def background_from(scoring: Mapping[str, Array]) -> Background:
         Floor(*read("floor.", "value row_odds col_odds")) if "background.floor.value" in scoring else None,
         *read("", "scale"),
     )
+    _check_tables(background.shape, background.ties)
+    return background

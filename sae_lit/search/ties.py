@@ -8,11 +8,11 @@ __all__ = ['odds', 'Floor', 'floor_value', 'floor_odds', 'Ties', 'rounded', 'poo
 
 # %% ../../nbs/search/02_ties.ipynb #86b86ce3
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..foundations.compiling import Array, places_in
+from ..foundations.compiling import Array, inner_kernel, kernel_part, place_in
 from ..foundations.matrices import Matrix
 
 # %% ../../nbs/search/02_ties.ipynb #29446c74
@@ -74,20 +74,15 @@ def pooled_ties(sample: Array, floor: Array) -> Ties:
     values, counts = np.unique(np.concatenate([sample, floor, floor]), return_counts=True)
     tied, total, steps = np.flatnonzero(counts > 1), len(sample) + 1, np.diff(values.astype(float))
     steps = steps if len(steps) else np.ones(1)
-    widths = np.sort(steps[(tied[:, None] + np.arange(-3, 4)).clip(0, len(steps) - 1)], axis=1)[:, 3]
+    widths = np.sort(steps[(tied[:, None] + np.arange(-3, 4)).clip(0, len(steps) - 1)], axis=1)[:, 3].copy()
     return Ties(values[tied], (counts[tied] - 1) / total, widths, 1 / (total + 1), steps.min())
 
 
-def _look_up(keys: Array, wanted: Array, *tables: tuple[Array, float]) -> list[Array]:
-    "For each table and its default, the entries of the `wanted` keys."
-    if not len(keys):
-        return [np.full(wanted.shape, default) for _, default in tables]
-    found = keys[places := places_in(keys[:-1], wanted)] == wanted
-    return [np.where(found, table[places], default) for table, default in tables]
-
-
-def share_and_width(ties: Ties, values: Array) -> list[Array]:
-    return _look_up(ties.values, values, (ties.shares, 0.0), (ties.widths, ties.least_width))
+def share_and_width(ties: Ties, values: Array) -> tuple[Array, Array]:
+    if not len(ties.values):
+        return np.zeros(values.shape), np.full(values.shape, ties.least_width)
+    tied = ties.values[places := ties.values[:-1].searchsorted(values)] == values
+    return np.where(tied, ties.shares[places], 0), np.where(tied, ties.widths[places], ties.least_width)
 
 # %% ../../nbs/search/02_ties.ipynb #c51a3909
 def _keys(lines: Array, values: Array) -> Array:
@@ -117,17 +112,52 @@ def row_ties(matrix: Matrix, cols: Array, ties: Ties, floor: float | None) -> tu
     lines = np.concatenate([(part >> 32) + start for part, start in zip(keys, np.cumsum([0, *lengths]))])
     return rows[lines] << 32 | np.concatenate(keys) & 0xFFFFFFFF, np.concatenate(factors)
 
-
+# %% ../../nbs/search/02_ties.ipynb #a277484d
 _RARE = 0.005  # below this share, a width is too rough to overrule the smooth density by a little
 
-# %% ../../nbs/search/02_ties.ipynb #a277484d
-def tie_chances(ties: Ties, values: Array, rows: Array, cols: Array) -> tuple[Array, Array]:
-    "A lower bound on the probability of each value in its cell, and its width."
-    share, width = share_and_width(ties, values)
-    chance = np.where(share < _RARE, share / 4, share)
-    if len(ties.in_rows[0]) or len(ties.in_cols[0]):
-        [in_row] = _look_up(ties.in_rows[0], _keys(rows, values), (ties.in_rows[1], 1.0))
-        [in_col] = _look_up(ties.in_cols[0], _keys(cols, values), (ties.in_cols[1], 1.0))
-        raised = share.clip(ties.least_share) / (1 - share) * in_row * in_col
-        chance = np.where(in_row * in_col > 1, raised / (1 + raised), chance)
-    return chance, width
+
+@kernel_part
+def _factor(table: tuple[Array, Array], lines: Array, line: int, bits: Any) -> float:
+    "`lines` holds where each line's keys start and stop in `table`, and its least possible key."
+    start, stop, key = lines[0, line], lines[1, line], lines[2, line] | bits
+    if start == stop:
+        return 1.0
+    place = start + place_in(table[0][start : stop - 1], key)
+    return table[1][place] if table[0][place] == key else 1.0
+
+
+def _spans(keys: Array, lines: Array) -> Array:
+    spans = np.zeros((3, len(lines)), np.int64)
+    if len(keys):
+        spans[2] = lines.astype(np.int64) << 32
+        spans[0], spans[1] = keys.searchsorted(spans[2]), keys.searchsorted(spans[2] + 2**32)
+    return spans
+
+# %% ../../nbs/search/02_ties.ipynb #dd2bc2c9
+@inner_kernel
+def _look_up(ties: Ties, values: Array, bits: Array, rows: Array, cols: Array, table: Array) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            place = place_in(ties.values, values[i, j])
+            tied = place < ties.values.size and ties.values[place] == values[i, j]
+            share, width = (ties.shares[place], ties.widths[place]) if tied else (0.0, ties.least_width)
+            factor = _factor(ties.in_rows, rows, i, bits[i, j]) * _factor(ties.in_cols, cols, j, bits[i, j])
+            if factor > 1:
+                raised = (share if tied else ties.least_share) / (1 - share) * factor
+                table[0, i, j], table[1, i, j] = raised / (1 + raised), width
+            else:
+                table[0, i, j], table[1, i, j] = share / 4 if share < _RARE else share, width
+
+
+def tie_chances(ties: Ties, values: Array, rows: Array, cols: Array) -> Array:
+    "Two tables of `rows` by `cols`: a lower bound on the probability of each `rounded` value, and its width."
+    table, values = np.empty((2, len(rows), len(cols))), np.ascontiguousarray(values)
+    _look_up(
+        ties,
+        values,
+        values.view(np.uint32),
+        _spans(ties.in_rows[0], rows),
+        _spans(ties.in_cols[0], cols),
+        table,
+    )
+    return table

@@ -6,31 +6,36 @@
 __all__ = ['robust_rows', 'refit_robustly', 'block_noise', 'paying_rows', 'tightness', 'wild_cells', 'expand']
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #a160c5d7
+import math
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..foundations.compiling import Array, summing_kernel
+from ..foundations.compiling import Array, inner_kernel, summing_kernel
 from ..foundations.matrices import Matrix
+from ..foundations.ranking import kth_least, order_least, rank_order
 from ..foundations.short_lists import except_for, median
 from .background import Background, is_mostly_empty, spaced
-from .cores import rank_order
+from .cores import standing_of
 from .fitting import Fit, fit_rows, flip, newton_step, row_residual
 from .growth import Goal, error_of, sound_lines
 from sae_lit.search.score import (
     STANDS_OUT,
     WILD,
     Noise,
+    Savings,
     Scored,
-    cell_nats,
     log_choose,
     noise_of,
     residuals,
     sampled,
+    savings,
     surprise,
     weight_costs,
 )
+from .voting import HEAD_START
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #38e5c2ad
 @summing_kernel
@@ -66,6 +71,11 @@ def _fit_robustly(
 # %% ../../nbs/search/10_tight_blocks.ipynb #310d837a
 @summing_kernel
 def _fit_one_robustly(window: Array, basis: Array, weights: Array, sigmas: Array, first_say: Array) -> None:
+    strength = 1e-300
+    for j in range(basis.size):
+        strength += basis[j] * basis[j] / basis.size
+    for j in range(basis.size):
+        first_say[j] = strength / (strength + basis[j] * basis[j])
     for i in range(weights.size):
         weight, narrowness, settled = 0.0, 0.0, 0  # narrowness is 1 / reach
         for step in range(10):
@@ -88,56 +98,108 @@ def _fit_one_robustly(window: Array, basis: Array, weights: Array, sigmas: Array
 def robust_rows(window: Array, right: Array, free: int, sigmas: Array) -> Array:
     "Each row's weights, for noise of `sigmas` in each row."
     weights, basis = np.zeros((len(window), right.shape[1])), np.ascontiguousarray(right.T)
-    weights[:, free:], squares = 1, basis[:free] ** 2
-    strength = len(right) / free / np.maximum(squares.sum(axis=1), 1e-300) @ squares
     if len(basis) == 1:
-        _fit_one_robustly(window, basis[0], weights.ravel(), sigmas, 1 / (1 + strength))
+        _fit_one_robustly(window, basis[0], weights.ravel(), sigmas, np.empty(len(right)))
     else:
+        weights[:, free:], squares = 1, basis[:free] ** 2
+        strength = len(right) / free / np.maximum(squares.sum(axis=1), 1e-300) @ squares
         scratch = np.empty(len(right)), np.empty(max(len(right), free)), np.empty((free, free + 1))
         _fit_robustly(window, basis, weights, sigmas, 1 / (1 + strength), *scratch)
     return weights
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #0c329b99
 def _fitted_rows(background: Background, window: Array, fit: Fit, noise: Noise) -> Fit:
-    sigmas, units = noise.factors(background, fit.rows, fit.cols)
-    return fit._replace(left=robust_rows(window / units, fit.right / units[:, None], fit.free[0], sigmas))
+    (sigmas, units), right = noise.factors(background, fit.rows, fit.cols), fit.right
+    if noise.scaled:
+        window, right = window / units, right / units[:, None]
+    return Fit(fit.rows, fit.cols, robust_rows(window, right, fit.free[0], sigmas), fit.right, fit.free)
 
 
 def refit_robustly(background: Background, window: Array, fit: Fit, noise: Noise) -> Fit:
     "The columns, then the rows."
+    window = np.ascontiguousarray(window)
     return _fitted_rows(background, window, _fitted_rows(background.T, flip(window), fit.T, noise).T, noise)
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #84680126
 def block_noise(background: Background, window: Array, fit: Fit) -> Noise | None:
     "None if the weights use up all the entries."
     entries, part, unfitted = sampled(window, fit)
-    return noise_of(background, residuals(entries, part), part, unfitted) if unfitted > 0 else None
+    return noise_of(background, entries, part, unfitted) if unfitted > 0 else None
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #e44f2f76
+@summing_kernel
+def _size_up(strip: Array, basis: Array, left: Array, free: int, sizes: Array, table: Array) -> None:
+    for i in range(len(strip)):
+        row_residual(strip, basis, left, i, sizes)
+        observed = nonzero = 0
+        for j in range(sizes.size):
+            observed, nonzero = observed + (strip[i, j] == strip[i, j]), nonzero + (abs(strip[i, j]) > 0)
+            sizes[j] = abs(sizes[j])
+        place = (2 * observed + free) // 3
+        table[0, i] = kth_least(sizes, place if place < observed else observed - 1)
+        table[1, i], table[2, i] = observed, nonzero
+
+
 def _scan_strip(right: Array, free: int, units: Array, sigma: float, strip: Array) -> Array:
     "For each row: the size of its residuals, its observed entries, and those that are not zero."
-    strip, right = strip / units, right / units[:, None]
-    left, observed = robust_rows(strip, right, free, np.full(len(strip), sigma)), (strip == strip).sum(axis=1)
-    sizes = np.sort(np.abs(strip - np.einsum("ip,jp->ij", left, right)), axis=1)
-    typical = sizes[np.arange(len(strip)), (2 * observed + free).clip(max=3 * observed - 1) // 3]
-    return np.array([typical, observed, (np.abs(strip) > 0).sum(axis=1)])
+    strip, right, table = strip / units, right / units[:, None], np.empty((3, len(strip)))
+    left = robust_rows(strip, right, free, np.full(len(strip), sigma))
+    _size_up(strip, flip(right), left, free, np.empty(len(right)), table)
+    return table
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #b1031772
+@inner_kernel
+def _rough_losses(
+    table: Array, free: int, demands: Any, sigmas: Array, spreads: Array, naming: float, losses: Array
+) -> tuple[int, int]:
+    "Minus each row's rough score, or NaN. Returns how many rows may join, and how many clearly pay."
+    able = sure = 0
+    for i in range(losses.size):
+        typical, observed, losses[i] = table[0, i], table[1, i], np.nan
+        if standing_of(observed, table[2, i], demands) >= 1:
+            size = typical if typical > sigmas[i] else sigmas[i]
+            z = 1.0 if size < 2 * sigmas[i] else size / sigmas[i] / 2 if size < 8 * sigmas[i] else 4.0
+            losses[i] = (observed - free) * (z * z / 2 - math.log(spreads[i] / size))
+            able, sure = able + 1, sure + (-losses[i] > naming)
+    return able, sure
+
+
 def _promising_rows(matrix: Matrix, background: Background, fit: Fit, noise: Noise, goal: Goal) -> Array:
     if not len(rows := goal.rule.eligible_rows(matrix, fit)):
         return rows
     sigmas, units = noise.factors(background, fit.rows, fit.cols)
     scan = partial(_scan_strip, fit.right, fit.free[0], units, sigmas.min())
-    typical, observed, nonzero = np.hstack(matrix.map_strips(scan, rows, fit.cols))
-    able = goal.rule.standing(observed, nonzero, len(fit.cols), fit.free) >= 1
-    rows, typical, unfitted = rows[able], typical[able], observed[able] - fit.free[0]
+    table, losses = np.concatenate(matrix.map_strips(scan, rows, fit.cols), axis=1), np.empty(len(rows))
     sigmas, (_, u), (_, v) = noise.factors(background, rows, fit.cols)[0], *background.off_floor[:2]
-    rough = unfitted * (np.log(u[rows] * median(v[fit.cols] / units) / np.maximum(typical, sigmas)))
-    rough -= unfitted * (typical / sigmas / 2).clip(1, 4) ** 2 / 2
-    sure = int(np.count_nonzero(rough > 2 * np.log(matrix.shape[0])))
-    return np.sort(rows[rank_order(-rough, max(sure, goal.least[0]) + 3 * len(fit.rows) + 32)])
+    spreads, demands = u[rows] * median(v[fit.cols] / units), goal.rule.demands(len(fit.cols), fit.free)
+    able, sure = _rough_losses(
+        table, fit.free[0], demands, sigmas, spreads, 2 * math.log(matrix.shape[0]), losses
+    )
+    return np.sort(rows[rank_order(losses, min(max(sure, goal.least[0]) + 3 * len(fit.rows) + 32, able))])
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #21acc358
+_SPOILED = 1e6  # the loss of a row with too many wild cells
+
+
+@inner_kernel
+def _choose_paying(
+    saved: Savings, stretch: float, costs: Array, naming: Array, least: int, credit: int, order: Array
+) -> tuple[int, float]:
+    "How many rows of `order` save the most, and how much. Each row's loss is left in `costs`."
+    sound, free = 0, saved.best_in_rows.shape[1]
+    for i in range(costs.size):
+        spoiled = 3 * saved.wild[i] > saved.observed[i] - free
+        costs[i], sound = _SPOILED if spoiled else costs[i] - saved.nats[i] * stretch, sound + (not spoiled)
+    order_least(costs, order)
+    best, most, total = order.size, -np.inf, 0.0
+    for a in range(1, order.size + 1):
+        total -= costs[order[a - 1]]
+        enough = (a >= least or a == order.size) and (a >= credit or a >= sound)
+        if enough and total - naming[a] > most:
+            best, most = a, total - naming[a]
+    return best, most
+
+# %% ../../nbs/search/10_tight_blocks.ipynb #17343488
 _JUDGING_COLUMNS = 128  # more would change few verdicts
 _NOISE_FACTORS = (1, 1.4, 2)
 
@@ -149,25 +211,25 @@ def paying_rows(
     length, fit = len(fit.cols), fit.part(slice(None), spaced(len(fit.cols), _JUDGING_COLUMNS))
     if not len(rows := _promising_rows(matrix, background, fit, noise, goal)):
         return rows
-    window = matrix.take(rows, fit.cols)
-    residual = residuals(window, _fitted_rows(background, window, fit._replace(rows=rows), noise))
-    sigmas = noise.sigmas(background, rows, fit.cols)
-    chances = background.chances(window, rows, fit.cols, sigmas)
-    naming, options = log_choose(matrix.shape[0], len(rows))[1:], []
+    window, (by_row, by_col) = matrix.take(rows, fit.cols), noise.factors(background, rows, fit.cols)
+    fit = _fitted_rows(background, window, fit._replace(rows=rows), noise)
+    chances = background.chances(window, rows, fit.cols, (by_row, by_col))
+    naming, stretch, options = log_choose(matrix.shape[0], len(rows)), length / len(fit.cols), []
     for factor in _NOISE_FACTORS:
-        nats = cell_nats(residual, factor * sigmas, noise, *chances)
-        saved = nats.sum(axis=1) * length / len(fit.cols) - weight_costs(nats, fit.free[0], length, noise.exact)
-        saved[
-            3 * (np.abs(residual) > WILD * factor * sigmas).sum(axis=1)
-            > (window == window).sum(axis=1) - fit.free[0]
-        ] = -1e6
-        order = rank_order(-saved, len(rows))
-        totals = saved[order].cumsum() - naming
-        totals[
-            : max(min(credit, int(np.count_nonzero(saved > -1e6))), min(goal.least[0], len(rows))) - 1
-        ] = -np.inf
-        options.append((np.float32(totals.max()), order[: totals.argmax() + 1]))
+        saved = savings(window, fit, noise, (by_row, factor * by_col), chances)
+        costs, order = weight_costs(saved.best_in_rows, length, noise.exact), np.empty(len(rows), np.int64)
+        count, total = _choose_paying(saved, stretch, costs, naming, goal.least[0], credit, order)
+        options.append((np.float32(total), order[:count]))
     return np.sort(rows[max(options, key=lambda option: option[0])[1]])
+
+# %% ../../nbs/search/10_tight_blocks.ipynb #8a808f8f
+@HEAD_START.then
+def _rehearse() -> None:
+    one, square = np.ones(1), np.ones((1, 1))
+    _choose_paying(
+        Savings(one, one, one, square, square), 1.0, np.ones(1), log_choose(1, 1), 1, 0, np.zeros(1, np.int64)
+    )
+    _rough_losses(_scan_strip(square, 1, one, 1.0, square), 1, (1.0, 1.0), one, one, 1.0, np.ones(1))
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #423fa73b
 _TIGHT = 0.6  # the most noise that a tight block has, as a share of the noise around it
