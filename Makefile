@@ -1,7 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+EXTRAS := '.[dev,dask,formats]'
+PINNED := --quiet --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --no-compile $(PINNED)
+
+# uv installs several times as fast, but does not read pip's settings, such as a mirror.
+install = $(BIN)/uv pip install --python $(BIN)/python $(PINNED) --editable $(1) || $(PIP) --editable $(1)
 
 # Most installed modules are never imported, so each is compiled when it first is.
 unexport PYTHONDONTWRITEBYTECODE
@@ -32,7 +37,7 @@ export: $(READY)
 
 # In a container the user is often root, which JupyterLab must be told.
 lab: $(READY)
-	$(INSTALL) --editable '.[lab]'
+	$(call install,'.[lab]')
 	$(BIN)/jupyter lab $(if $(filter 0,$(shell id -u)),--allow-root) nbs/index.ipynb
 
 # AUTHORS names a folder with the authors' code; ONLY picks benchmarks by name.
@@ -44,6 +49,7 @@ experiments: $(READY)
 
 $(READY): settings.ini setup.py pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(INSTALL) --editable '.[dev,dask,formats]'
+	-$(PIP) uv
+	$(call install,$(EXTRAS))
 	ln -sf nbdev-test $(BIN)/nbdev_test
 	touch $@
