@@ -1744,6 +1744,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'sae_lit/search/restarts.py'),
                                          'sae_lit.search.restarts._by_annealing': ( 'search/restarts.html#_by_annealing',
                                                                                     'sae_lit/search/restarts.py'),
+                                         'sae_lit.search.restarts._on_grid': ( 'search/restarts.html#_on_grid',
+                                                                               'sae_lit/search/restarts.py'),
                                          'sae_lit.search.restarts._refined': ( 'search/restarts.html#_refined',
                                                                                'sae_lit/search/restarts.py'),
                                          'sae_lit.search.restarts._some': ('search/restarts.html#_some', 'sae_lit/search/restarts.py'),

@@ -253,8 +253,10 @@ def _fit(matrix: Matrix, varies: tuple[bool, bool]) -> Background:
     rows, cols, values = _sample(matrix, core, reference, floor)
     ties = pooled_ties(rounded(values, scale), rounded(np.array([] if floor is None else [floor]), scale))
     if ties.shares.max(initial=0) > 2.5 * ties.least_share:  # more than the luck of rounding
-        in_rows = row_ties(matrix, reference[1], ties, floor) if varies[0] else ties.in_rows
-        in_cols = row_ties(matrix.T, reference[0], ties, floor) if varies[1] else ties.in_cols
+        sides = zip((matrix, matrix.T), reference[::-1], varies)
+        in_rows, in_cols = in_threads(
+            lambda side: row_ties(side[0], side[1], ties, floor) if side[2] else ties.in_rows, sides
+        )
         ties = ties._replace(in_rows=in_rows, in_cols=in_cols)
     fit = partial(_surface, matrix, core, reference, varies, floor or 0.0)
     surface = off_floor = fit(scale * max(0.3 * ties.least_width if len(ties.values) else 0, 1e-12), floor)

@@ -18,7 +18,7 @@ from ..foundations.compiling import Array, random_key
 from ..foundations.matrices import Matrix
 from ..foundations.ranking import rank_order
 from ..foundations.short_lists import except_for
-from ..foundations.threads import Job, results_of
+from ..foundations.threads import Job, results_of, spread
 from .annealing import Annealer, fit_of_weights
 from .candidates import bare, refine
 from .cores import scan
@@ -130,17 +130,19 @@ def _surroundings(matrix: Matrix, fit: Fit | None) -> list[Array]:
     return lines
 
 # %% ../../nbs/search/20_restarts.ipynb #4108f486
+def _on_grid(unit: float, strip: Array) -> Array:
+    strip = strip / unit
+    return np.where(np.abs(strip) < 1 / _GRID, np.sign(strip), np.rint(strip * _GRID)) / _GRID
+
+
 def _by_annealing(matrix: Matrix, kept: list[Entry], question: Question) -> list[Fit]:
     if not (lines := _surroundings(matrix, kept[0][1] if kept else None)):
         return []
     (rows, cols), goal = lines, question.goal
     unit = goal.tol * (1 - 1 / _GRID)
-    window = matrix.take(rows, cols) / unit
-    window = np.where(np.abs(window) < 1 / _GRID, np.sign(window), np.rint(window * _GRID)) / _GRID
-    sides = [
-        Annealer(np.ascontiguousarray(window.T), goal.least, goal.rule),
-        Annealer(window, goal.least[::-1], goal.rule),
-    ]
+    window = np.concatenate(matrix.map_strips(partial(_on_grid, unit), rows, cols))
+    layouts = (window.T, goal.least), (window, goal.least[::-1])
+    sides = spread(lambda side: Annealer(np.ascontiguousarray(side[0]), side[1], goal.rule), layouts)
     inside = [
         (size, Fit(rows.searchsorted(fit.rows), cols.searchsorted(fit.cols), fit.left / unit, *fit[3:]))
         for size, fit in kept

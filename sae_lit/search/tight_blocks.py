@@ -230,6 +230,9 @@ def _rehearse() -> None:
         Savings(one, one, one, square, square), 1.0, np.ones(1), log_choose(1, 1), 1, 0, np.zeros(1, np.int64)
     )
     _rough_losses(_scan_strip(square, 1, one, 1.0, square), 1, (1.0, 1.0), one, one, 1.0, np.ones(1))
+    savings(
+        square, Fit(one, one, square, square, (1, 1)), Noise(1.0, 0.5, False), (one, one), np.ones((2, 1, 1))
+    )
 
 # %% ../../nbs/search/10_tight_blocks.ipynb #423fa73b
 _TIGHT = 0.6  # the most noise that a tight block has, as a share of the noise around it

@@ -21,7 +21,7 @@ from sae_lit.foundations.compiling import (
     random_word,
 )
 from ..foundations.head_start import HeadStart
-from ..foundations.matrices import Matrix, Panel
+from ..foundations.matrices import Matrix, Panel, compress
 
 # %% ../../nbs/search/04_voting.ipynb #e0497196
 _BINS = 2**14
@@ -341,7 +341,7 @@ def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> l
 
 # %% ../../nbs/search/04_voting.ipynb #e1bec5ac
 def _rehearse() -> None:
-    panel = Panel(np.array([0, 2, 4]), np.array([0, 1, 0, 1], np.int32), np.ones(4, np.float32), 2)
+    panel = compress(np.ones((2, 2)), 1.0)
     count_votes(panel, _crossings(panel, False), Batch(0, 2, 1, 1, False, False))
 
 
