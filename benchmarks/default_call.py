@@ -125,7 +125,7 @@ def on_time() -> None:
 
 def unpast() -> None:
     if "UnPaSt" not in PEERS:
-        return print("needs: pip install unpast")
+        return print("skipped: it needs UnPaSt; see docs/benchmarks.md")
     warnings.simplefilter("ignore")  # theirs
     scores: dict[str, list[tuple[float, float]]] = {"find_many": [], "UnPaSt": []}
     for X, classes in cancer_studies().values():
