@@ -18,9 +18,9 @@ from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.matrices import Matrix
 from sae_lit.foundations.threads import spread, using_threads
 from sae_lit.foundations.transposing import transposed
-from sae_lit.search.candidates import examine_peak
-from sae_lit.search.question import ask
-from sae_lit.search.voting import Batch, vote
+from sae_lit.search.seeds.voting import Batch, vote
+from sae_lit.search.tight.candidates import examine_peak
+from sae_lit.search.tight.question import ask
 
 from .measuring import fastest, gain_from_threads, with_memory
 

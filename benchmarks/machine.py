@@ -13,7 +13,8 @@ from sae_lit import biclique, rank_one
 from sae_lit.experiments.designs import timed
 from sae_lit.experiments.synthetic import plant
 from sae_lit.foundations import matrices
-from sae_lit.search import fitting, voting
+from sae_lit.search.seeds import voting
+from sae_lit.search.tight import fitting
 
 _FIRST_RESULT = """
 import numpy as np, sae_lit as sl

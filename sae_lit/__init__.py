@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .search.decompose import decompose
     from .search.find import find
     from .search.find_many import find_many
-    from .search.stopping import plan_effort
+    from .search.seeds.stopping import plan_effort
     from .search.sweep import sweep
 
 __all__ = [
@@ -69,7 +69,7 @@ _HOMES = {
     "search.decompose": "decompose",
     "search.find": "find",
     "search.find_many": "find_many",
-    "search.stopping": "plan_effort",
+    "search.seeds.stopping": "plan_effort",
     "search.sweep": "sweep",
 }
 
@@ -77,7 +77,8 @@ _HOMES = {
 _ALIASES = {
     "results": "foundations.results",
     "checks": "foundations.checks",
-    "planning": "search.stopping",
+    "planning": "search.seeds.stopping",
+    "search.stopping": "search.seeds.stopping",
     "estimator": "interface.estimator",
     "command_line": "interface.command_line",
 }

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_lit.experiments import datasets, noisy_designs
+from sae_lit.experiments import datasets, noisy_designs, study_designs
 from sae_lit.experiments.designs import Trial
 from sae_lit.experiments.protocol import EXPERIMENTS, run_experiment
 
@@ -88,6 +88,11 @@ def test_resume_after_an_interruption(tmp_path):
 def test_committed_tables_are_the_whole_protocol(name, monkeypatch):
     table = pd.read_csv(BOOK / f"results/{name}.csv")
     monkeypatch.setattr(noisy_designs, "cancer_studies", lambda: dict.fromkeys(table.study, (None, None)))
+    families = table.get("family", ["any"] * len(table))
+    studies = {
+        name: datasets.Study(family, None, [], 1) for name, family in zip(table.get("study", []), families)
+    }
+    monkeypatch.setattr(study_designs, "suite_studies", lambda: studies)
     monkeypatch.setitem(noisy_designs.PEERS, "UnPaSt", None)
     points = pd.DataFrame(trial.point for trial in EXPERIMENTS[name]())
     assert table.runs.tolist() == points.groupby(list(points), sort=False).size().tolist()

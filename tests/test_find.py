@@ -15,8 +15,18 @@ from sae_lit.experiments.synthetic import DISTRIBUTIONS, noise_matrix, plant, pl
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.matrices import Dense
 from sae_lit.foundations.results import NORMS, error_norm
-from sae_lit.search.score import STANDS_OUT
-from sae_lit.search.voting import _BINS, _SHIFTS, Batch, _cast, _crossings, _lead, _tally, _workspace, vote
+from sae_lit.search.seeds.voting import (
+    _BINS,
+    _SHIFTS,
+    Batch,
+    _cast,
+    _crossings,
+    _lead,
+    _tally,
+    _workspace,
+    vote,
+)
+from sae_lit.search.tight.score import STANDS_OUT
 
 NOISY = plant((90, 70), (20, 15), relative_noise=0.03, random_state=0)
 

@@ -12,7 +12,7 @@ from sae_lit.experiments.largest_designs import TOLERANCES, table_of
 from sae_lit.experiments.synthetic import plant
 from sae_lit.foundations.summaries import summary
 from sae_lit.interface.command_line import main
-from sae_lit.search import restarts
+from sae_lit.search.within import restarts
 
 
 def largest_by_integer_program(X, tol, least=3, big=60):

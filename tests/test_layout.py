@@ -12,11 +12,13 @@ import pytest
 
 import sae_lit as sl
 from sae_lit.foundations.options import defaults_of
-from sae_lit.search.question import FindOptions
+from sae_lit.search.tight.question import FindOptions
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["foundations", "", "search", "formats", "interface", "experiments"]  # "" is the paper
-CHAPTERS = [*sorted(ROOT.glob("nbs/[0-9]*.ipynb")), *sorted(ROOT.glob("nbs/search/*.ipynb"))]
+STAGES = ["background", "seeds", "tight", "within", "patterns"]  # of the search
+PARTS = ["[0-9]*", "search/00*", *(f"search/{stage}/*" for stage in STAGES), "search/0[1-9]*"]
+CHAPTERS = [path for part in PARTS for path in sorted(ROOT.glob(f"nbs/{part}.ipynb"))]
 MODULES = [path for path in (ROOT / "sae_lit").rglob("*.py") if not path.name.startswith("_")]
 
 
@@ -33,7 +35,7 @@ def imports_of(module):
 
 
 def place_of(module):
-    layer = LAYERS.index("/".join(module.relative_to(ROOT / "sae_lit").parts[:-1]))
+    layer = LAYERS.index("".join(module.relative_to(ROOT / "sae_lit").parts[:-1][:1]))
     return layer, CHAPTERS.index(notebook) if (notebook := notebook_of(module)) in CHAPTERS else 0
 
 
@@ -50,7 +52,7 @@ def test_imports_point_to_earlier_layers_and_chapters():
     edges = [(module, other) for module in MODULES for other in imports_of(module)]
     assert len(edges) > 200 and not [edge for edge in edges if place_of(edge[1]) > place_of(edge[0])]
     assert not [
-        module for module, other in edges if module.parent.name == "search" and other.stem == "paper_method"
+        module for module, other in edges if "search" in module.parts[-3:] and other.stem == "paper_method"
     ]
 
 

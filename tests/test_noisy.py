@@ -14,10 +14,10 @@ from sae_lit.experiments.synthetic import Planted, plant
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.matrices import Sparse
 from sae_lit.foundations.results import NORMS, error_norm
-from sae_lit.search import groups
-from sae_lit.search.background import BACKGROUNDS, background_of
-from sae_lit.search.permutations import shuffled
-from sae_lit.search.saved_background import background_from
+from sae_lit.search.background import components
+from sae_lit.search.background.densities import BACKGROUNDS, background_of
+from sae_lit.search.background.permutations import shuffled
+from sae_lit.search.patterns.saved_background import background_from
 
 QUICK = {"effort": 0.05, "random_state": 0}
 COUNTS = noisy.raised_counts(0)
@@ -145,7 +145,7 @@ def test_a_layer_is_the_same_however_it_is_searched(monkeypatch):
 def test_rows_in_later_batches_join_a_layer(monkeypatch):
     X = np.random.default_rng(0).normal(size=(3000, 50))
     X[::15, :10] += 3
-    monkeypatch.setattr(groups, "_BATCH_ENTRIES", 40_000)
+    monkeypatch.setattr(components, "_BATCH_ENTRIES", 40_000)
     assert f1_score(sl.find(X, **QUICK), Planted(X, [(np.arange(0, 3000, 15), np.arange(10))], 0)) > 0.98
 
 

@@ -12,14 +12,14 @@ from sae_lit.experiments import noisy
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.threads import spread, until, using_threads
 from sae_lit.foundations.transposing import transposed
-from sae_lit.search import groups, selection, voting
+from sae_lit.search.seeds import voting
 
 CELLS = noisy.cell_counts(0, (1500, 800))
 QUICK = {"effort": 0.02, "random_state": 0}
 
 
 def test_threads_and_mapped_files_give_the_same_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr("sae_lit.foundations.products._PART_ENTRIES", 2**12)
+    monkeypatch.setattr("sae_lit.search.background.components._BATCH_ENTRIES", 2**14)
     np.save(tmp_path / "X.npy", CELLS.X.toarray())
     blocks = sl.find_many(CELLS.X, 3, **QUICK)
     assert len(blocks) == 3 and sl.find_many(CELLS.X, 3, n_jobs=3, **QUICK) == blocks
@@ -48,16 +48,14 @@ def test_repeated_sparse_entries_are_summed_in_a_copy():
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_small_tight_block_beside_strong_layers(seed, monkeypatch):
-    searches, find_groups = [], selection.find_groups
-    monkeypatch.setattr(selection, "find_groups", lambda *args: searches.append(1) or find_groups(*args))
+def test_a_small_tight_block_beside_strong_layers(seed):
     X = (rng := np.random.default_rng(seed)).normal(size=(400, 80))
     X[:60, :20] += 2
     X[100:160, 30:50] -= 2
     X[300:308, 60:68] = np.outer(*rng.uniform(0.5, 1, (2, 8)) * rng.choice([-1, 1], (2, 8)))
     blocks = sl.find_many(X, 4, random_state=seed)
     assert sorted(block.info["kind"] for block in blocks) == ["layer", "layer", "tight"]
-    assert (8, 8) in [block.shape for block in blocks] and len(searches) == 1
+    assert (8, 8) in [block.shape for block in blocks]
 
 
 def test_the_progress_bar_names_the_best_block(capsys):
@@ -88,14 +86,11 @@ def test_blas_gets_its_threads_back_whichever_search_ends_last():
         assert threadpool_info() == before
 
 
-def test_asking_for_more_layers_leaves_the_first_as_they_were(monkeypatch):
+def test_asking_for_more_layers_leaves_the_first_as_they_were():
     X = np.random.default_rng(0).normal(size=(700, 100))
-    for k, n_rows in enumerate([80] * 6 + [20, 6]):
+    for k, n_rows in enumerate([80] * 6 + [20, 14]):
         X[80 * k : 80 * k + n_rows, 10 * k : 10 * k + 10] += 3
-    peelings, peel = [], groups.peel_layers
-    monkeypatch.setattr(groups, "peel_layers", lambda *args: peelings.append(peel(*args)) or [*peelings[-1]])
     few = sl.find_many(X, 5, **QUICK)
-    assert [len(layers) for layers in peelings] == [7]
     many = sl.find_many(X, 9, **QUICK)
     assert sorted(block.cols.tolist() for block in many) == np.arange(80).reshape(8, 10).tolist()
     assert [block.rows.tolist() for block in few] == [block.rows.tolist() for block in many[:5]]

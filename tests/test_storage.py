@@ -9,7 +9,7 @@ import pytest
 import sae_lit as sl
 from sae_lit.experiments.synthetic import plant
 from sae_lit.formats import storage
-from sae_lit.search.saved_background import background_from
+from sae_lit.search.patterns.saved_background import background_from
 
 X = plant((30, 30), (10, 10), random_state=0).X
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['EXPERIMENTS', 'run_experiment', 'main']
 
-# %% ../../nbs/experiments/protocol.ipynb #9ecb83fc
+# %% ../../nbs/experiments/protocol.ipynb #496dc02a
 import json
 import sys
 from collections.abc import Callable, Iterable
@@ -17,7 +17,7 @@ from scipy.stats import t as student
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from . import designs, largest_designs, noisy_designs, real_designs
+from . import designs, largest_designs, noisy_designs, real_designs, study_designs
 from .designs import Trial
 from ..formats.output import written_whole
 
@@ -66,7 +66,7 @@ def run_experiment(
         output.write(table.to_csv(index=False, float_format="%.5g", lineterminator="\n").encode())
     return table
 
-# %% ../../nbs/experiments/protocol.ipynb #42f6c161
+# %% ../../nbs/experiments/protocol.ipynb #66dd83fd
 EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
     **{
         name: getattr(designs, name)
@@ -77,6 +77,8 @@ EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
         name: getattr(noisy_designs, name)
         for name in ("one_block", "uneven_noise", "several_layers", "cancer", "shuffled_studies")
     },
+    **{name: getattr(noisy_designs, name) for name in ("smooth_noise", "among_others")},
+    **{name: getattr(study_designs, name) for name in ("suite", "small_studies", "ablation")},
     **{name: getattr(largest_designs, name) for name in ("agreement", "confidence", "proof_reach")},
 }
 

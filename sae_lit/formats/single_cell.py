@@ -13,7 +13,7 @@ import numpy as np
 
 from ..foundations.checks import LabelledMatrix, open_matrix
 from ..foundations.results import Submatrix, check_source
-from ..search.membership import fit_of
+from ..search.patterns.membership import fit_of
 
 # %% ../../nbs/formats/single_cell.ipynb #ce17090f
 def _summary(blocks: Sequence[Submatrix]) -> dict[str, Any]:

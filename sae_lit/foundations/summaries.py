@@ -38,7 +38,15 @@ def _established(block: "Submatrix") -> str:
         f"; none has over {limit:,} entries, and this has {block.size:,}" if limit < n * m else ""
     )
 
-# %% ../../nbs/foundations/summaries.ipynb #edad4342
+# %% ../../nbs/foundations/summaries.ipynb #dd4dc335
+def _relative_error(block: "Submatrix") -> float | None:
+    "The median over the lines of the shorter side, so that no one line's unit decides it."
+    axis = int(block.shape[0] < block.shape[1])
+    errors = np.nansum(block._without_outliers(block.values - block.approximation()) ** 2, axis=axis)
+    sizes = np.nansum(block._without_outliers(block.values.copy()) ** 2, axis=axis)
+    return float(np.median(np.sqrt(errors[sizes > 0] / sizes[sizes > 0]))) if sizes.any() else None
+
+
 def summary(block: "Submatrix", most_names: int = 8) -> dict[str, str]:
     "A few lines of plain text about a block."
     (a, b), (n, m) = block.shape, block.source_shape
@@ -56,7 +64,14 @@ def summary(block: "Submatrix", most_names: int = 8) -> dict[str, str]:
         lines["set aside"] = f"{len(block.outliers):,} of its {a * b:,} cells, which the errors leave out"
     if kind := block.info.get("kind"):
         lines["kind"] = {"layer": "layer: added on top of the noise, which stays"}.get(kind, kind)
-    lines["low-rankness"] = f"{block.low_rankness:.6f}"
+    if (share := _relative_error(block)) is not None:
+        lines["fit"] = (
+            f"errors are {share:.2%} of the entries' size, in a typical {'row' if a < b else 'column'}"
+        )
+    if other := block.info.get("complement"):
+        lines["complement"] = f"pattern {other} is the other side of the same split"
+    if block.info.get("cut_short"):
+        lines["list"] = "cut short: more patterns stand out than were asked for"
     for key, layout in ("surprise", "{:,.0f} nats"), ("p_value", "{:.3g}"):
         if block.info.get(key) is not None:
             lines[key.replace("_", "-")] = layout.format(block.info[key])

@@ -19,7 +19,7 @@ from ..foundations.matrices import Matrix, strips
 from ..foundations.results import Submatrix, blocks_of
 from ..foundations.summaries import names
 from .alignment import axis_of, keys_of, note, places_among, repeated, some, with_notes
-from ..search.membership import Verdicts, crossing_lines, judge
+from ..search.patterns.membership import Verdicts, crossing_lines, judge
 
 # %% ../../nbs/interface/assignment.ipynb #8b176591
 def _places(block: Submatrix, axis: int, new: Matrix, absent: set[str], doubled: set[str]) -> Array:

@@ -19,8 +19,8 @@ from ..foundations.options import documented
 from ..foundations.results import Submatrix
 from .assignment import verdicts_on
 from ..search.find_many import find_many
-from ..search.membership import Verdicts, fit_of
-from ..search.question import FindOptions
+from ..search.patterns.membership import Verdicts, fit_of
+from ..search.tight.question import FindOptions
 
 # %% ../../nbs/interface/estimator.ipynb #59a81e30
 def _features(block: Submatrix, verdicts: Verdicts) -> Array:
@@ -51,7 +51,7 @@ def _checked(model: BaseEstimator, X: Any, reset: bool) -> Any:
     kinds = {"accept_sparse": ["csr", "csc", "coo"], "ensure_all_finite": "allow-nan"}
     return validate_data(model, X, reset=reset, **kinds, **least)
 
-# %% ../../nbs/interface/estimator.ipynb #bc7f5627
+# %% ../../nbs/interface/estimator.ipynb #be376282
 class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
     """Biclusters that are close to low rank, and a transformer that scores rows against them.
 
@@ -81,7 +81,7 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
 
     def __init__(
         self,
-        n_patterns: int = 5,
+        n_patterns: int | str = 5,
         rank: int = 1,
         tol: float | str = "auto",
         *,

@@ -22,7 +22,7 @@ from ..foundations.checks import open_matrix
 from ..foundations.results import Submatrix
 from ..foundations.summaries import names, summary
 from .plots import plot_block, plot_matrix, plot_profiles
-from ..search.membership import fit_of
+from ..search.patterns.membership import fit_of
 
 # %% ../../nbs/interface/page.ipynb #8e9c4d9e
 PAGE_START = """<!doctype html>
@@ -105,7 +105,7 @@ def findings_of(tests: pd.DataFrame, pattern: int) -> list[str]:
     found = tests[(tests.pattern == pattern) & (tests.q_value < 0.05)]
     return list(map(_finding, found.sort_values("q_value", kind="stable").head(6).itertuples()))
 
-# %% ../../nbs/interface/page.ipynb #0bf2149a
+# %% ../../nbs/interface/page.ipynb #4ed3fd59
 def _certainty(block: Submatrix, X: Any) -> list[str]:
     check, lines, saved = block.verify(X), summary(block), block.info.get("surprise")
     sentences = [
@@ -116,7 +116,9 @@ def _certainty(block: Submatrix, X: Any) -> list[str]:
     ]
     if saved is not None:
         verdict = "chance seldom gives over 3" if saved > 3 else "chance alone can give that much"
-        sentences.append(f"It saves {saved:,.0f} nats against the background; {verdict}.")
+        sentences.append(f"Its surprise is {saved:,.0f} nats; {verdict}.")
+    if "complement" in lines:
+        sentences.append(f"{lines['complement'].capitalize()}, so the two are one finding.")
     if "stopped" in lines:
         established = lines["stopped"].partition(": ")[2]
         sentences.append(f"{established[0].upper()}{established[1:]}.")

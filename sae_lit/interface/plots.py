@@ -27,8 +27,8 @@ from ..foundations.results import NORMS, Submatrix, blocks_of, check_source
 from ..foundations.summaries import names
 from .knowledge import as_knowledge, lined_up, lines_of_sets
 from .strips import MOST_STRIPS, draw_strips, short
-from ..search.background import background_of
-from ..search.membership import fit_of
+from ..search.background.densities import background_of
+from ..search.patterns.membership import fit_of
 
 # %% ../../nbs/interface/plots.ipynb #f93c58b9
 _MOST_LINES, _MOST_NAMES = 400, 32
