@@ -1618,6 +1618,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'sae_lit/search/patterns/layers.py'),
                                                 'sae_lit.search.patterns.layers._with_stragglers': ( 'search/patterns/layers.html#_with_stragglers',
                                                                                                      'sae_lit/search/patterns/layers.py'),
+                                                'sae_lit.search.patterns.layers._without_strays': ( 'search/patterns/layers.html#_without_strays',
+                                                                                                    'sae_lit/search/patterns/layers.py'),
                                                 'sae_lit.search.patterns.layers.backfit': ( 'search/patterns/layers.html#backfit',
                                                                                             'sae_lit/search/patterns/layers.py'),
                                                 'sae_lit.search.patterns.layers.layers_of': ( 'search/patterns/layers.html#layers_of',

@@ -137,7 +137,7 @@ UNEVEN_NOISE: dict[str, Callable[[np.random.Generator, int, int], Array]] = {
     ),
 }
 
-# %% ../../nbs/experiments/noisy.ipynb #a4b6b703
+# %% ../../nbs/experiments/noisy.ipynb #b9f9da84
 def _plain_counts(rng: np.random.Generator, shape: tuple[int, int], level: float) -> Array:
     return _overdispersed(rng, np.outer(rng.lognormal(level, 1.5, shape[0]), rng.lognormal(0, 0.5, shape[1])))
 
@@ -167,6 +167,7 @@ SMOOTH_NOISE: dict[str, Callable[[np.random.Generator], Array]] = {
     "log-normalised cells": _log_cells,
     "scaled and clipped cells": _scaled_cells,
     "Gaussian, rank 2 to 10": _gaussian_factors,
+    "very long tails": lambda rng: rng.standard_t(2, (300, 60)),
     "units over six decades": lambda rng: rng.normal(size=(1000, 30)) * 10 ** rng.uniform(-3, 3, 30),
 }
 

@@ -111,8 +111,8 @@ def without(mechanism: str) -> Any:
     name, stand_in = WITHOUT[mechanism]
     return patch(f"sae_lit.search.{name}", stand_in)
 
-# %% ../../nbs/experiments/study_designs.ipynb #03bf6e7a
-_RUNS = 8  # of each kind of generated matrix
+# %% ../../nbs/experiments/study_designs.ipynb #9b98b805
+_RUNS = 8  # of each kind of noise, and three times as many of each planted kind
 
 
 def _layers(X: Any) -> Places:
@@ -120,7 +120,7 @@ def _layers(X: Any) -> Places:
 
 
 def _recovery(make: Callable[[Any], Planted]) -> float:
-    cases = (make(seed_of(run, "ablation")) for run in range(_RUNS))
+    cases = (make(seed_of(run, "ablation")) for run in range(3 * _RUNS))
     return float(np.mean([consensus(_layers(case.X), case) for case in cases]))
 
 

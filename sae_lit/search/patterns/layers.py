@@ -36,8 +36,13 @@ def _with_stragglers(members: Array, scores: Array) -> Array:
     within_reach = np.abs(scores) > strengths.mean() - _REACH * strengths.std()
     return members | (far & within_reach & ((distances > 0) | opposite))
 
-# %% ../../../nbs/search/patterns/04_layers.ipynb #73074db0
+# %% ../../../nbs/search/patterns/04_layers.ipynb #8b8f2ff7
 _SWEEPS = 4
+
+
+def _without_strays(members: Array, scores: Array) -> Array:
+    kept = members & ((scores > 0) | (scores < -np.median(np.abs(scores[members])) / 2))
+    return kept if kept.sum() > 1 else members
 
 
 def backfit(signal: Signal, chosen: list[Chosen]) -> list[Chosen]:
@@ -45,10 +50,10 @@ def backfit(signal: Signal, chosen: list[Chosen]) -> list[Chosen]:
     for sweep in range(_SWEEPS):
         for place, each in enumerate(fitted):
             rest += np.outer(each.weights, each.direction)
-            direction = each.weights @ rest
+            direction = np.sign(each.weights) @ rest
             direction /= np.linalg.norm(direction)
             scores = rest @ direction
-            members = _with_stragglers(each.members, scores) if sweep else each.members
+            members = _without_strays(_with_stragglers(each.members, scores) if sweep else each.members, scores)
             fitted[place] = each._replace(members=members, weights=scores * members, direction=direction)
             rest -= np.outer(scores * members, direction)
     return fitted

@@ -84,13 +84,14 @@ def examine_lines(matrix: Matrix, task: tuple[Array, Array, Question]) -> list[S
     fits = (fresh_fit(matrix.take(rows, cols), rows, cols, free) for free in question.models)
     return [each for fit in fits for each in refine(matrix, fit, question)]
 
-# %% ../../../nbs/search/tight/10_candidates.ipynb #f947c072
+# %% ../../../nbs/search/tight/10_candidates.ipynb #925cf3c9
 def examine_start(matrix: Matrix, task: tuple[Array, Array, Question]) -> list[Scored]:
     rows, cols, question = task
     kept = []
     for block in examine_lines(matrix, (rows, cols, replace(question, wary=False))):
         held = np.isin(rows, block.fit.rows).mean() * np.isin(cols, block.fit.cols).mean()
-        kept += [block] if held > 0.5 else refine(matrix, block.fit, question)
+        local = all(2 * own <= total for own, total in zip(block.fit.shape, matrix.shape))
+        kept += [block] if held > 0.5 and local else refine(matrix, block.fit, question)
     return kept
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #3017e4ed
