@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['tightness', 'wild_cells', 'expand']
 
-# %% ../../../nbs/search/tight/07_tight_blocks.ipynb #8b5eb0b8
+# %% ../../../nbs/search/tight/07_tight_blocks.ipynb #48c07f0a
 import time
 
 import numpy as np
@@ -14,13 +14,14 @@ from ...foundations.compiling import Array
 from ...foundations.matrices import Matrix
 from ...foundations.short_lists import except_for, median
 from ..background.densities import Background, spaced
+from ..background.levels import row_medians
 from .fitting import Fit
 from .growth import Goal, error_of, sound_lines
 from .paying import paying_rows
 from .robust_fits import block_noise, fitted_rows, refit_robustly
 from .score import STANDS_OUT, WILD, Noise, Scored, log_choose, residuals, surprise
 
-# %% ../../../nbs/search/tight/07_tight_blocks.ipynb #2fb1e115
+# %% ../../../nbs/search/tight/07_tight_blocks.ipynb #f8fab347
 def _tamed(values: Array) -> Array:
     "One freak value must not pass for the noise of all."
     limit = 50 * median(sizes) if len(sizes := np.abs(values[np.abs(values) > 0])) else 0
@@ -36,12 +37,17 @@ def _noise_beside(matrix: Matrix, background: Background, fit: Fit, noise: Noise
     window = matrix.take(rows, others)
     if np.mean(np.abs(window) > 0) < 0.5:
         return np.nan
-    window = (window - background.surface.at(rows[:, None], others)[0]) / noise.sigmas(background, rows, others)
+    modelled, plain = (
+        window - background.surface.at(rows[:, None], others)[0],
+        window - row_medians(window)[:, None],
+    )
+    spoilt = row_medians(np.abs(modelled)) > row_medians(np.abs(plain))  # as by offsets in far larger units
+    window = np.where(spoilt[:, None], plain, modelled) / noise.sigmas(background, rows, others)
     seen, rank = window == window, min(6, min(window.shape) // 4)
     left, strengths, _ = np.linalg.svd(_tamed(np.where(seen, window, 0)), full_matrices=False)
     unfitted = (1 - rank / len(rows)) * (len(others) - rank) * seen.mean()
     squares = left[:, rank:] ** 2 @ strengths[rank:] ** 2 / unfitted
-    return float(np.exp(np.log(squares + 1e-300).mean() / 2))  # a geometric mean, so no loud row decides
+    return float(np.sqrt(np.quantile(squares, 0.5, method="lower")))  # so that no loud row decides
 
 # %% ../../../nbs/search/tight/07_tight_blocks.ipynb #0146f623
 _MOST, _CLUSTER = 0.75, 16  # a share; and lines, of which fewer may stand apart by luck
