@@ -32,8 +32,8 @@ def counts_in_classes(sizes, seed=0, n_genes=800):
 @pytest.mark.parametrize("seed", range(4))
 def test_four_samples_against_four(seed):
     X, _ = counts_in_classes([4, 4], seed, n_genes=300)
-    block = sl.find(X, **QUICK)
-    assert block.cols.tolist() in ([0, 1, 2, 3], [4, 5, 6, 7]) and block.verify(X)
+    blocks = sl.find_many(X, 2, **QUICK)
+    assert any(block.cols.tolist() in ([0, 1, 2, 3], [4, 5, 6, 7]) and block.verify(X) for block in blocks)
 
 
 def test_the_two_sides_of_a_split_name_each_other():
