@@ -10,9 +10,13 @@ import sae_lit as sl
 from sae_lit.experiments import noisy
 from sae_lit.experiments.metrics import consensus
 from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.running import Runner
 from sae_lit.interface.command_line import main
 from sae_lit.search.background import components
 from sae_lit.search.patterns.layers import layers_of
+from sae_lit.search.patterns.selection import layers_beside
+from sae_lit.search.tight.fitting import fresh_fit
+from sae_lit.search.tight.question import ask
 
 QUICK = {"effort": 0.02, "random_state": 0}
 
@@ -138,3 +142,12 @@ def test_the_command_line_says_what_it_left_out_and_what_it_assumed(tmp_path, mo
     assert "More patterns stand out" in (tmp_path / "out/report.html").read_text("utf-8")
     assert main("find none.npy --effort 0.02".split()) == 0
     assert "the columns as features" in (said := capsys.readouterr().out) and "counts, and logged" in said
+
+
+def test_layers_outlast_the_time_limit_beside_a_tight_block():
+    matrix = as_matrix(noisy.raised_counts(0).X)
+    [layer] = layers = layers_of(matrix, "both")
+    rows, cols = (lines[:5] for lines in layer.lines)
+    touching = fresh_fit(matrix.take(rows, cols), rows, cols, (1, 1))
+    with Runner("late", progress=False, time_limit=1e-9) as runner:
+        assert layers_beside(matrix, [touching], layers, ask(matrix), runner) is layers

@@ -154,11 +154,11 @@ def whole_instead(matrix: Matrix, question: Question, block: Scored) -> Found | 
     whole = remainder(matrix, [], question)
     return whole if whole and _fits_as_well(matrix, whole.block.fit, block.fit) else None
 
-# %% ../../../nbs/search/patterns/07_selection.ipynb #73ba0440
+# %% ../../../nbs/search/patterns/07_selection.ipynb #14986357
 def layers_beside(
     matrix: Matrix, fits: list[Fit], layers: list[Layer], question: Question, runner: Runner
 ) -> list[Layer]:
-    "The layers that are left when `fits` are hidden; the old `layers`, if they do not touch those."
+    "The layers left when `fits` are hidden; the old `layers`, if they do not touch those or time is up."
     touches = (
         np.isin(each.lines[0], fit.rows).any() and np.isin(each.lines[1], fit.cols).any()
         for each in layers
@@ -168,7 +168,8 @@ def layers_beside(
         return layers
     for fit in fits:
         matrix = matrix.edited(fit.rows, fit.cols, np.full(fit.shape, np.nan))
-    return search_layers(matrix, question, runner)
+    left = search_layers(matrix, question, runner)
+    return layers if runner.late else left  # a search that was cut short must not cost those we have
 
 
 def _goes_first(layer: Layer, tight: Scored) -> bool:
