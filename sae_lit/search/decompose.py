@@ -49,10 +49,8 @@ def _standing_out(
     "More than `count`, if there are more layers."
     layers = search_layers(matrix, question, runner)
     wary = replace(question, wary=bool(layers))
-    tight, broad = (
-        tight_patterns(matrix, wary, ranks, runner, count, starts_of(layers, question)),
-        list[Pattern](),
-    )
+    starts = starts_of(matrix, layers, question, runner)
+    tight, broad = tight_patterns(matrix, wary, ranks, runner, count, starts), list[Pattern]()
     for layer in layers_beside(matrix, [each.wide for each in tight], layers, question, runner):
         earlier = [each.wide for each in tight + broad]
         if len(broad) <= count and (block := distinct_layer(matrix, layer, earlier, question, _LAYER_OVERLAP)):

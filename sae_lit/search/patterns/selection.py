@@ -17,6 +17,7 @@ from ...foundations.compiling import Array
 from ...foundations.matrices import Dense, Matrix
 from ...foundations.running import Runner
 from ...foundations.threads import until
+from ..background.components import leading_lines
 from ..background.densities import is_mostly_empty, spaced
 from .layers import Layer, layers_of
 from ..tight.candidates import whole_block
@@ -45,12 +46,21 @@ def search_layers(matrix: Matrix, question: Question, runner: Runner) -> list[La
     return layers
 
 
-_LAYER_STARTS = 16
+_LAYER_STARTS, _COMPONENT_STARTS = 16, 2
 
 
-def starts_of(layers: list[Layer], question: Question) -> list[tuple[Array, Array]]:
+def _leading_task(matrix: Matrix, background: str) -> list[tuple[Array, Array]]:
+    return leading_lines(matrix, background, _COMPONENT_STARTS)
+
+
+def starts_of(
+    matrix: Matrix, layers: list[Layer], question: Question, runner: Runner
+) -> list[tuple[Array, Array]]:
     "Rows and columns to try as tight blocks, before any vote."
-    return [layer.lines for layer in layers[:_LAYER_STARTS] if min(map(len, layer.lines)) > question.rank + 1]
+    starts = [layer.lines for layer in layers[:_LAYER_STARTS]]
+    if matrix.stats.scale and max(question.models[-1]) > 1:
+        starts += runner.map(_leading_task, matrix, [question.background])[0] or []
+    return [lines for lines in starts if min(map(len, lines)) > question.rank + 1]
 
 # %% ../../../nbs/search/patterns/07_selection.ipynb #4108e5b0
 def _observed_enough(seen: Array, layer: Layer, share: float, fewest: int) -> Layer:
@@ -213,7 +223,7 @@ def standing_out(search: Search, max_overlap: float, count: int) -> Iterator[Fou
     matrix, question, earlier = search.matrix, search.question, list[Fit]()
     layers = search_layers(matrix, question, search.runner)
     wary = replace(search, question=replace(question, wary=bool(layers)))
-    tight = distinct_blocks(wary, max_overlap, starts_of(layers, question))
+    tight = distinct_blocks(wary, max_overlap, starts_of(matrix, layers, question, search.runner))
     by_surprise = question.objective in (None, "surprise")
     for each in (
         _by_surprise(search, tight, layers) if by_surprise else _by_merit(search, islice(tight, count), layers)
