@@ -18,18 +18,22 @@ if TYPE_CHECKING:
     from .interface.assignment import assign
     from .interface.enrichment import enrich
     from .interface.estimator import SampleAndExpand
+    from .interface.imputer import LowRankImputer
     from .interface.plots import plot_block, plot_frontier, plot_matrix, plot_profiles
     from .paper_method import sample_and_expand, sample_and_expand_many
     from .problem import largest_row_subset
     from .search.decompose import decompose
     from .search.find import find
     from .search.find_many import find_many
+    from .search.impute import impute
+    from .search.partition import partition
     from .search.seeds.stopping import plan_effort
     from .search.sweep import sweep
 
 __all__ = [
     "Decomposition",
     "LabelledMatrix",
+    "LowRankImputer",
     "SampleAndExpand",
     "Submatrix",
     "assign",
@@ -38,8 +42,10 @@ __all__ = [
     "find",
     "find_many",
     "guarantee",
+    "impute",
     "largest_row_subset",
     "load",
+    "partition",
     "plan_effort",
     "plot_block",
     "plot_frontier",
@@ -63,12 +69,15 @@ _HOMES = {
     "interface.assignment": "assign",
     "interface.enrichment": "enrich",
     "interface.estimator": "SampleAndExpand",
+    "interface.imputer": "LowRankImputer",
     "interface.plots": "plot_block plot_frontier plot_matrix plot_profiles",
     "paper_method": "sample_and_expand sample_and_expand_many",
     "problem": "largest_row_subset",
     "search.decompose": "decompose",
     "search.find": "find",
     "search.find_many": "find_many",
+    "search.impute": "impute",
+    "search.partition": "partition",
     "search.seeds.stopping": "plan_effort",
     "search.sweep": "sweep",
 }

@@ -186,7 +186,7 @@ class Submatrix(_Errors):
         return int(np.count_nonzero(np.abs(self.values) > 0))
 
     def approximation(self) -> Array:
-        "The low-rank approximation, an array of `shape`. It fills missing entries."
+        "The low-rank approximation, an array of `shape`. It fills gaps, with no guarantee."
         fitted = self.left @ self.right
         if self.row_offsets is not None:
             fitted += self.row_offsets[:, None]
@@ -341,6 +341,16 @@ class Decomposition(Frozen, Sequence[Submatrix]):
 
     def __getitem__(self, index: Any) -> Any:
         return self.patterns[index]
+
+    @property
+    def labels(self) -> Array:
+        "For a result of `partition`: the place of each line's block, or -1 for a line that is in none."
+        if (axis := self.info.get("axis")) is None:
+            raise AttributeError("only a result of partition has labels; these patterns may overlap")
+        labels = np.full(self.source_shape[("rows", "cols").index(axis)], -1)
+        for place, pattern in enumerate(self):
+            labels[getattr(pattern, axis)] = place
+        return labels
 
     def approximation(self) -> Array:
         "The sum of the patterns, as a dense array of the input's shape; zero where none lies."

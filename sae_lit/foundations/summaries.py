@@ -39,6 +39,12 @@ def _established(block: "Submatrix") -> str:
     )
 
 # %% ../../nbs/foundations/summaries.ipynb #dd4dc335
+_KINDS = {
+    "layer": "layer: added on top of the noise, which stays",
+    "group": "group: one part of a partition",
+}
+
+
 def _relative_error(block: "Submatrix") -> float | None:
     "The median over the lines of the shorter side, so that no one line's unit decides it."
     axis = int(block.shape[0] < block.shape[1])
@@ -63,7 +69,7 @@ def summary(block: "Submatrix", most_names: int = 8) -> dict[str, str]:
     if len(block.outliers):
         lines["set aside"] = f"{len(block.outliers):,} of its {a * b:,} cells, which the errors leave out"
     if kind := block.info.get("kind"):
-        lines["kind"] = {"layer": "layer: added on top of the noise, which stays"}.get(kind, kind)
+        lines["kind"] = _KINDS.get(kind, kind)
     if (share := _relative_error(block)) is not None:
         lines["fit"] = (
             f"errors are {share:.2%} of the entries' size, in a typical {'row' if a < b else 'column'}"

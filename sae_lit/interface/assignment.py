@@ -19,7 +19,8 @@ from ..foundations.matrices import Matrix, strips
 from ..foundations.results import Submatrix, blocks_of
 from ..foundations.summaries import names
 from .alignment import axis_of, keys_of, note, places_among, repeated, some, with_notes
-from ..search.patterns.membership import Verdicts, crossing_lines, judge
+from ..search.patterns.membership import Verdicts, crossing_lines, is_group, judge
+from ..search.patterns.strays import winners
 
 # %% ../../nbs/interface/assignment.ipynb #8b176591
 def _places(block: Submatrix, axis: int, new: Matrix, absent: set[str], doubled: set[str]) -> Array:
@@ -63,6 +64,11 @@ def verdicts_on(new: Matrix, blocks: list[Submatrix], axis: int, notes: list[str
             partial(_judge_strip, block, axis, side, places), strips(np.arange(side.shape[0]), len(places))
         )
         verdicts.append(Verdicts(*map(np.concatenate, zip(*parts))))
+    if groups := [place for place, block in enumerate(blocks) if is_group(block, axis)]:
+        rivals = [verdicts[place] for place in groups]
+        labels = winners(np.array([each.score for each in rivals]), np.array([each.member for each in rivals]))
+        for label, place in enumerate(groups):
+            verdicts[place] = verdicts[place]._replace(member=labels == label)
     note(notes, absent, "of the patterns' labels are absent from X_new, and count as gaps")
     note(notes, doubled - absent, "of the patterns' labels are repeated, and count as gaps")
     return verdicts
@@ -86,7 +92,8 @@ def assign(result: Result, X_new: Any, axis: str = "cols") -> pd.DataFrame:
         Whether the line would have joined.
     score
         For a layer, 0 is a typical outsider and 1 a typical member. For a tight block, the nats saved.
-        Within a tolerance, the share of the line's cells that fit. NaN if too few are observed.
+        Within a tolerance, the share of the line's cells that fit. For a group of `partition`, the
+        share of its squares that is explained. NaN if too few are observed.
     error, observed
         The largest residual on the pattern's lines, and the number of those that are observed.
     coefficient_1, ..., offset

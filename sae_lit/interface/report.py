@@ -158,7 +158,7 @@ def _is_ours(path: Path) -> bool:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
             return file.read(500).startswith(_STARTS[path.name])
     try:
-        return isinstance(load(path), list) and any(
+        return isinstance(load(path), Sequence) and any(
             _is_ours(each) for name in _STARTS if (each := path.with_name(name)).is_file()
         )
     except ValueError:
@@ -197,7 +197,7 @@ def write_report(
         tables["enrichment.csv"] = tests.assign(annotation=_texts(tests.annotation), value=_texts(tests.value))
     with temporary(draft_in(folder)) as draft:
         draft.mkdir()
-        save(list(blocks), draft / "result.npz")
+        save(blocks, draft / "result.npz")
         for name, table in tables.items():
             (draft / name).write_bytes(_csv(table))
         _write_cells(blocks, draft / "cells.csv")

@@ -13,7 +13,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..foundations.checks import check_ranks
+from ..foundations.checks import check_ranks, is_auto
 from ..foundations.matrices import Matrix
 from ..foundations.options import takes_options
 from ..foundations.results import Decomposition, Submatrix
@@ -92,7 +92,8 @@ def _decomposition(
     fits = fitted_together(matrix, found, question, goal, runner)
     stopped = "time_limit" if runner.late else "n_patterns" if len(found) == count else "nothing stands out"
     info = describe(matrix, question, "decompose")
-    info |= {"rank": ranks, "n_patterns": n_patterns if n_patterns == "auto" else count}
+    info |= {"rank": "auto" if question.any_rank else ranks}
+    info |= {"n_patterns": n_patterns if n_patterns == "auto" else count}
     if len(every) > count:
         info["cut_short"] = True
     patterns = with_complements(
@@ -107,7 +108,7 @@ def _decomposition(
 def decompose(
     X: Any,
     n_patterns: int | str = 5,
-    rank: int | Sequence[int] = 1,
+    rank: int | str | Sequence[int] = 1,
     tol: float | str = "auto",
     **options: Unpack[PatternOptions],
 ) -> Decomposition:
@@ -122,8 +123,8 @@ def decompose(
         "auto" returns as many as stand out.
     X, tol
         As for `find`.
-    rank : int or list of int
-        Each pattern gets the one that suits it.
+    rank : int, list of int or "auto"
+        Each pattern gets the one that suits it. "auto" needs no list, and takes no `tol`.
     {options}
 
     Examples
@@ -137,9 +138,8 @@ def decompose(
     """
     with Runner.of("decompose", options) as runner:
         matrix = runner.open(X, options["unstored"])
-        ranks = check_ranks(rank, matrix.shape)
-        if not (
-            result := _decomposition(matrix, ask(matrix, ranks[0], tol, **options), ranks, runner, n_patterns)
-        ):
+        ranks = (1,) if is_auto(rank) else check_ranks(rank, matrix.shape)
+        question = ask(matrix, rank if is_auto(rank) else ranks[0], tol, **options)
+        if not (result := _decomposition(matrix, question, ranks, runner, n_patterns)):
             runner.warn_if_cut_short()
     return result

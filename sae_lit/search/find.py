@@ -59,7 +59,7 @@ def _find(
 # %% ../../nbs/search/01_find.ipynb #d9cbeb4d
 @takes_options
 def find(
-    X: Any, rank: int = 1, tol: float | str = "auto", *, n_permutations: int = 0, **options: Unpack[FindOptions]
+    X: Any, rank: int | str = 1, tol: float | str = "auto", *, n_permutations: int = 0, **options: Unpack[FindOptions]
 ) -> Submatrix | None:
     """Find a block of `X` that is close to rank `rank`; None if there is none.
 
@@ -71,7 +71,8 @@ def find(
     ----------
     X : array, data frame, sparse matrix, AnnData or Dask array
         NaN marks a missing entry.
-    rank : int
+    rank : int or "auto"
+        "auto" gives the block the rank that describes it most briefly. It takes no `tol`.
     tol : float or "auto"
         The error allowed. "auto" returns the block that stands out most from chance, if any does:
         a "tight" one or a "layer", as `info["kind"]` says. If all of `X` is low rank, it returns all.

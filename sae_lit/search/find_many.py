@@ -49,7 +49,7 @@ def _blocks(
 def find_many(
     X: Any,
     n_patterns: int | str = 5,
-    rank: int = 1,
+    rank: int | str = 1,
     tol: float | str = "auto",
     *,
     max_overlap: float = 0.25,

@@ -13,14 +13,16 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..foundations.checks import check_count
+from ..foundations.checks import check_count, is_auto
 from ..foundations.matrices import Matrix
 from ..foundations.options import takes_options
 from ..foundations.results import Submatrix
 from ..foundations.running import Runner
 from .background.densities import background_of
+from .patterns.answer import blocks_for
 from .tight.candidates import bare, whole_fit
 from .tight.fitting import Fit
+from .tight.gaps import tamed
 from .tight.growth import error_of, improve
 from .tight.question import Question, SweepOptions, as_submatrix, ask, describe
 from .tight.rounds import Search, fit_in_time, run_rounds
@@ -113,13 +115,13 @@ def _frontier(matrix: Matrix, question: Question, runner: Runner, n_steps: int) 
 
 # %% ../../nbs/search/04_sweep.ipynb #af32b7c2
 @takes_options
-def sweep(X: Any, rank: int = 1, *, n_steps: int = 40, **options: Unpack[SweepOptions]) -> list[Submatrix]:
+def sweep(X: Any, rank: int | str = 1, *, n_steps: int = 40, **options: Unpack[SweepOptions]) -> list[Submatrix]:
     """The frontier of size against error: blocks that grow in both, from the tightest found to the largest.
 
     Parameters
     ----------
     X, rank
-        As for `find`.
+        As for `find`. A frontier has one rank: with "auto", that of the block that stands out most, or 1.
     n_steps : int
         The most tolerances in each walk along the frontier.
     {options}
@@ -132,9 +134,13 @@ def sweep(X: Any, rank: int = 1, *, n_steps: int = 40, **options: Unpack[SweepOp
     """
     with Runner.of("sweep", options) as runner:
         matrix, n_steps = runner.open(X, options["unstored"]), check_count("n_steps", n_steps)
+        if is_auto(rank):
+            best = next(blocks_for(matrix, ask(matrix, rank, **options), runner, span=(0, 0)), None)
+            rank = min(best.block.fit.free) if best else 1
         question = replace(ask(matrix, rank, background="pooled", **options), deadline=runner.deadline)
         if not (known := _frontier(matrix, question, runner, n_steps)):
             runner.warn_if_cut_short()
         stopped = "time_limit" if runner.late else "budget"
     info = describe(matrix, question, "sweep") | {"n_steps": n_steps, "stopped": stopped}
-    return [as_submatrix(matrix, each.fit, surprise=each.surprise, **info) for each in known]
+    fits = (tamed(matrix.take(*each.fit[:2]), each.fit, each.error, question.norm) for each in known)
+    return [as_submatrix(matrix, fit, surprise=each.surprise, **info) for fit, each in zip(fits, known)]

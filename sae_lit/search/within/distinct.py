@@ -22,7 +22,8 @@ from ..tight.fitting import Fit
 from ..tight.growth import error_of, settle
 from ..tight.outliers import settle_with_outliers
 from ..tight.question import Question, as_submatrix
-from ..tight.rounds import Search, run_rounds
+from ..tight.ranks import run_ranks
+from ..tight.rounds import Search
 from ..tight.score import STANDS_OUT, Scored, finest_tolerance, surprise
 from .verdict import conclude, unproved
 
@@ -135,7 +136,7 @@ def distinct_blocks(
 ) -> Iterator[Found]:
     "The best block of a `search` that has not begun, then others for as long as they stand out."
     matrix, question, earlier = search.matrix, search.question, list[Fit]()
-    verdict, block = conclude(run_rounds(search, starts)), search.best
+    verdict, block = conclude(run_ranks(search, starts)), search.best
     while block and (question.tol or block.surprise > STANDS_OUT):
         yield Found(block, question, _verdict_on(block, search, verdict))
         if block.size == matrix.stats.row_counts.sum():
@@ -143,5 +144,5 @@ def distinct_blocks(
         earlier.append(block.fit)
         start, end = search.span
         search = _without(block.fit, search, random_key(question.seed, len(earlier)), (end, 2 * end - start))
-        verdict = conclude(run_rounds(search), proof=False)
+        verdict = conclude(run_ranks(search), proof=False)
         block = _next_block(matrix, search, earlier, max_overlap)

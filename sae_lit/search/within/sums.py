@@ -24,7 +24,9 @@ from ..tight.fitting import Fit, fit_rows, refit, residual_of
 from ..tight.growth import Goal, grow, settle
 from ..tight.outliers import settle_with_outliers
 from ..tight.question import Question
-from ..tight.rounds import Search, run_rounds
+from ..tight.gaps import tamed
+from ..tight.ranks import run_ranks
+from ..tight.rounds import Search
 from ..tight.score import STANDS_OUT, Scored, finest_tolerance, surprise
 
 # %% ../../../nbs/search/within/06_sums.ipynb #d23efcb6
@@ -176,7 +178,7 @@ def _next_tight(
     )
     for place, rank in enumerate(ranks):
         search = Search(rest, replace(question, rank=rank), runner, merit, (steps[place], steps[place + 1]))
-        core = run_rounds(search, starts).best
+        core = run_ranks(search, starts).best
         if core and (core.surprise > STANDS_OUT or (first and question.tol)):
             tol = question.tol or _own_tolerance(rest, core)
             if runner.late:
@@ -236,4 +238,10 @@ def fitted_together(
     fits = dict(sorted((fits | layers).items()))
     for key in list(layers) * (1 if runner.late else 8):
         fits[key] = refit(remainder_of(matrix, fits, key), fits[key])
+    for key in fits if matrix.stats.n_missing else ():
+        window = remainder_of(matrix, fits, key)
+        if np.isnan(window).any():
+            tol = np.inf if key in layers else goal.limit
+            window[np.abs(residual_of(window, fits[key])) > tol] = np.nan  # outliers stay outliers
+            fits[key] = tamed(window, fits[key], tol)
     return fits
