@@ -17,7 +17,14 @@ from scipy.stats import t as student
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from . import designs, largest_designs, noisy_designs, real_designs, study_designs
+from sae_lit.experiments import (
+    designs,
+    largest_designs,
+    noisy_designs,
+    real_designs,
+    study_designs,
+    union_designs,
+)
 from .designs import Trial
 from ..formats.output import written_whole
 
@@ -79,6 +86,7 @@ EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
     },
     **{name: getattr(noisy_designs, name) for name in ("smooth_noise", "among_others")},
     **{name: getattr(study_designs, name) for name in ("suite", "small_studies", "ablation")},
+    **{name: getattr(union_designs, name) for name in ("unions", "own_ranks", "hidden_entries")},
     **{name: getattr(largest_designs, name) for name in ("agreement", "confidence", "proof_reach")},
 }
 

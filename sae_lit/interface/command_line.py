@@ -91,17 +91,25 @@ def _add_partition_flags(add: Callable[..., Any]) -> None:
 
 def _add_shared_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("file", type=Path, help="a table, workbook, array, expression file or image; a 10x folder; or - for stdin")
+    add(
+        "file",
+        type=Path,
+        help="a table, workbook, array, expression file or image; a 10x folder; or - for stdin",
+    )
     add("--seed", type=int, help="repeats a run; by default random, and reported")
     add("--json", action="store_true", help="print JSON")
     add("--out", type=Path, metavar="DIR", help="write the result, CSV tables and an HTML report")
     add("--unstored", choices=("zero", "missing"), help="what a sparse file's gaps are")
     add("--n-jobs", type=int, default=1)
     add = command.add_argument_group("testing the patterns against what you know").add_argument
-    add("--row-annotations", type=Path, metavar="FILE", help="a table with the rows' labels in its first column")
+    add(
+        "--row-annotations", type=Path, metavar="FILE", help="a table with the rows' labels in its first column"
+    )
     add("--col-annotations", type=Path, metavar="FILE", help="the same, for the columns")
     add("--sets", type=Path, metavar="FILE", help="named sets of rows or of columns, in GMT format")
-    _add_reading_flags(command.add_argument_group("reading the file (by default, worked out from it)").add_argument)
+    _add_reading_flags(
+        command.add_argument_group("reading the file (by default, worked out from it)").add_argument
+    )
 
 # %% ../../nbs/interface/command_line.ipynb #5b961c84
 def _parser() -> argparse.ArgumentParser:

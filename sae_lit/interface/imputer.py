@@ -48,7 +48,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         "Learn from `X`, which may have gaps. `y` is ignored."
         with Runner("fit", self.n_jobs, progress=self.progress) as runner:
-            self.filler_ = learn_filler(runner.open(checked_for(self, X, True), self.unstored), self.random_state)
+            self.filler_ = learn_filler(
+                runner.open(checked_for(self, X, True), self.unstored), self.random_state
+            )
         return self
 
     def transform(self, X: Any) -> Any:

@@ -59,7 +59,12 @@ def _find(
 # %% ../../nbs/search/01_find.ipynb #d9cbeb4d
 @takes_options
 def find(
-    X: Any, rank: int | str = 1, tol: float | str = "auto", *, n_permutations: int = 0, **options: Unpack[FindOptions]
+    X: Any,
+    rank: int | str = 1,
+    tol: float | str = "auto",
+    *,
+    n_permutations: int = 0,
+    **options: Unpack[FindOptions],
 ) -> Submatrix | None:
     """Find a block of `X` that is close to rank `rank`; None if there is none.
 

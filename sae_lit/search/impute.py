@@ -34,7 +34,9 @@ def learn_filler(matrix: Matrix, random_state: Any) -> Filler:
         rows = np.union1d(rows, np.flatnonzero(~np.isnan(matrix.take(all_rows, cols[[col]])))[:_RARE_ROWS])
     window = matrix.take(rows, cols)
     if empty := np.count_nonzero(np.isnan(window).all(axis=0)):
-        warnings.warn(f"{empty} of the columns have no observed entry, and get the level of the others", stacklevel=4)
+        warnings.warn(
+            f"{empty} of the columns have no observed entry, and get the level of the others", stacklevel=4
+        )
     return filler_of(window, check_seed(random_state))
 
 # %% ../../nbs/search/06_impute.ipynb #8e672a2f

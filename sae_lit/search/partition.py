@@ -57,7 +57,12 @@ def _fit(side: Matrix, rows: Array, rank: int) -> Fit:
 # %% ../../nbs/search/05_partition.ipynb #b22ae9a5
 def _block(matrix: Matrix, fit: Fit, subspace: Subspace, info: dict[str, Any]) -> Submatrix:
     fit = fit.T if info["axis"] == "cols" else fit
-    scoring = {"rows": fit.rows, "cols": fit.cols, "subspace.basis": subspace.basis, "subspace.noise": subspace.noise}
+    scoring = {
+        "rows": fit.rows,
+        "cols": fit.cols,
+        "subspace.basis": subspace.basis,
+        "subspace.noise": subspace.noise,
+    }
     for name, lines in ("row_labels", fit.rows), ("col_labels", fit.cols):
         if (labels := getattr(matrix, name)) is not None:
             scoring[name] = labels[lines]
@@ -79,7 +84,11 @@ def _blocks(matrix: Matrix, n_groups: int | None, rank: int | None, info: dict[s
 # %% ../../nbs/search/05_partition.ipynb #34b24ca2
 @takes_options
 def partition(
-    X: Any, n_groups: int | str = "auto", rank: int | str = "auto", axis: str = "rows", **options: Unpack[LocalOptions]
+    X: Any,
+    n_groups: int | str = "auto",
+    rank: int | str = "auto",
+    axis: str = "rows",
+    **options: Unpack[LocalOptions],
 ) -> Decomposition:
     """Split the rows of `X` into blocks that are each close to low rank on all the columns.
 

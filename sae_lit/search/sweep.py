@@ -115,7 +115,9 @@ def _frontier(matrix: Matrix, question: Question, runner: Runner, n_steps: int) 
 
 # %% ../../nbs/search/04_sweep.ipynb #af32b7c2
 @takes_options
-def sweep(X: Any, rank: int | str = 1, *, n_steps: int = 40, **options: Unpack[SweepOptions]) -> list[Submatrix]:
+def sweep(
+    X: Any, rank: int | str = 1, *, n_steps: int = 40, **options: Unpack[SweepOptions]
+) -> list[Submatrix]:
     """The frontier of size against error: blocks that grow in both, from the tightest found to the largest.
 
     Parameters

@@ -82,7 +82,9 @@ def updated(values: Array, seen: Array, shares: Array, factors: Factors) -> Fact
     precisions = grams / noise[:, None, None] + precision
     loadings = np.linalg.solve(precisions, (pulls / noise[:, None] + precision @ mean)[:, :, None])[:, :, 0]
     moments = _outer(loadings) + np.linalg.inv(precisions)
-    squares = (weights @ values**2 - 2 * np.vecdot(loadings, pulls) + (grams * moments).sum(axis=(1, 2))).clip(0)
+    squares = (weights @ values**2 - 2 * np.vecdot(loadings, pulls) + (grams * moments).sum(axis=(1, 2))).clip(
+        0
+    )
     counts = shares @ seen
     noise = (squares + BORROWED_ENTRIES * squares.sum() / counts.sum()) / (counts + BORROWED_ENTRIES)
 
@@ -96,7 +98,9 @@ def started(filled: Array, seen: Array, most: int, seed: int) -> Factors:
 
     (n, m), levels = filled.shape, filled.mean(axis=0)
     rank = max(1, min(most, m - 1, n // 2, int(2 * seen.sum() / (n + m))))
-    _, strengths, axes = randomized_svd(filled - levels, rank, n_iter=2, random_state=seed)
+    _, strengths, axes = randomized_svd(
+        filled - levels, rank, n_iter=2, power_iteration_normalizer="QR", random_state=seed
+    )
     variances = strengths**2 / n
     left_over = (filled.var(axis=0).sum() - variances.sum()) / (m - rank)
     noise = max(left_over / seen.mean(), _LEAST_NOISE)  # filled cells leave no residual

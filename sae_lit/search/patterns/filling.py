@@ -53,7 +53,7 @@ class Mixture(NamedTuple):
         return np.asarray(expected), shares
 
 # %% ../../../nbs/search/patterns/06_filling.ipynb #231bf4b0
-_STARTS, _STEPS = 4, 4
+_STARTS, _GLOBAL_STEPS, _LOCAL_STEPS = 3, 7, 4
 _GLOBAL_RANK, _LOCAL_RANK = 32, 16
 
 
@@ -63,7 +63,7 @@ def _global_model(values: Array, seen: Array, seed: int) -> tuple[Mixture, Array
     for start in range(_STARTS):
         announce(f"global model, start {start + 1} of {_STARTS}")
         factors = started(filled, seen, _GLOBAL_RANK, seed)
-        for _ in range(_STEPS):
+        for _ in range(_GLOBAL_STEPS):
             factors = updated(values, seen, np.ones(len(values)), factors)
         model = Mixture([factors], np.ones(1))
         filled = np.where(seen, values, model.predict(values, seen)[0])
@@ -89,9 +89,13 @@ def _local_model(values: Array, seen: Array, filled: Array, count: int, seed: in
         return updated(values[rows], seen[rows], part[1][rows], part[0])
 
     shares, informed = np.array(members, float), seen.any(axis=1)
-    for step in range(_STEPS):
+    for step in range(_LOCAL_STEPS):
         shares = (model.predict(values, seen)[1] if step else shares) * informed
-        alive = [part for part in zip(model.groups, shares) if part[1].sum() >= min(_FEWEST_ROWS, shares.sum(1).max())]
+        alive = [
+            part
+            for part in zip(model.groups, shares)
+            if part[1].sum() >= min(_FEWEST_ROWS, shares.sum(1).max())
+        ]
         model = Mixture(spread(refitted, alive), np.array([share.sum() for _, share in alive]))
     return model
 
@@ -123,5 +127,7 @@ def filler_of(window: Array, seed: int) -> Filler:
         return Filler(centres, units, [])
     whole, filled = _global_model(values, seen, seed)
     counts = [min(count, int(seen.sum(axis=0).mean()) // _ENTRIES_PER_GROUP) for count in _GROUP_COUNTS]
-    local = [_local_model(values, seen, filled, count, seed + turn) for turn, count in enumerate(counts) if count > 1]
+    local = [
+        _local_model(values, seen, filled, count, seed + turn) for turn, count in enumerate(counts) if count > 1
+    ]
     return Filler(centres, units, [whole, *local])

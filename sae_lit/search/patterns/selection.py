@@ -153,7 +153,7 @@ def remainder(matrix: Matrix, earlier: list[Fit], question: Question) -> Found |
         rest = Dense(matrix.take(*lines))
     if not rest.stats.scale:
         return None
-    pooled = rank_settled(rest, *map(np.arange, rest.shape), pooled)
+    pooled = rank_settled(rest, np.arange(rest.shape[0]), np.arange(rest.shape[1]), pooled)
     if not (whole := whole_block(rest, pooled)) or whole.surprise <= STANDS_OUT:
         return None
     fit = whole.fit._replace(rows=lines[0][whole.fit.rows], cols=lines[1][whole.fit.cols])

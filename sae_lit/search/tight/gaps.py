@@ -9,7 +9,7 @@ __all__ = ['tamed']
 import numpy as np
 
 from ...foundations.compiling import Array
-from .fitting import Fit, residual_of
+from .fitting import Fit
 from .growth import error_of
 
 # %% ../../../nbs/search/tight/13_gaps.ipynb #b7921e4b

@@ -39,7 +39,6 @@ class BlockOptions(RunOptions, LocalOptions, total=False):
     effort: Annotated[float, Option(1.0, "Scales the work budget of each block; see `plan_effort`.")]
     min_observed: Annotated[float, Option(0.5, "The share of each of a block's lines that must be observed.")]
 
-
 # %% ../../../nbs/search/tight/09_question.ipynb #45fad615
 class SweepOptions(BlockOptions, total=False):
     norm: Annotated[str, Option("max", "How errors are measured: 'max', 'fro' or 'spectral'.")]
@@ -122,7 +121,9 @@ def ask(matrix: Matrix, rank: Any = 1, tol: Any = "auto", **given: Any) -> Quest
     rank = check_rank(1 if any_rank else rank, matrix.shape)
     tol = None if is_auto(tol) else check_positive("tol (unless 'auto')", tol)
     if any_rank and tol:
-        raise ValueError("rank='auto' cannot go with a tol: a higher rank always fits more within it; give a rank")
+        raise ValueError(
+            "rank='auto' cannot go with a tol: a higher rank always fits more within it; give a rank"
+        )
     background = check_choice("background", options["background"], ("auto", *BACKGROUNDS))
     if not isinstance(options["affine"], bool | np.bool_):
         raise ValueError(f"affine must be True or False, not {options['affine']!r}")

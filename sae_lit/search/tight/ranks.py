@@ -15,11 +15,11 @@ import numpy as np
 from ...foundations.compiling import Array
 from ...foundations.matrices import Matrix
 from ..background.densities import spaced
-from .candidates import examine_lines
-from .fitting import fresh_fit
+from .candidates import examine_lines, examine_whole
+from .fitting import Fit, fresh_fit
 from .growth import error_of
 from .question import Question
-from .rounds import Search, run_rounds
+from .rounds import Search, fit_in_time, run_rounds
 from .score import STANDS_OUT, Scored, finest_tolerance
 
 # %% ../../../nbs/search/tight/12_ranks.ipynb #a7a6ec26
@@ -64,29 +64,28 @@ def rank_settled(matrix: Matrix, rows: Array, cols: Array, question: Question) -
         return question
     return replace(question, rank=max(1, briefest_rank(matrix, rows, cols) - question.affine))
 
-# %% ../../../nbs/search/tight/12_ranks.ipynb #b4b9458d
+# %% ../../../nbs/search/tight/12_ranks.ipynb #df73e7f1
 _VOTED_RANKS = 4  # a vote at rank k must draw k + 1 lines of the block, which is seldom beyond this
 
 
 def _at_rank(search: Search, rank: int, span: tuple[float, float]) -> Search:
-    known = [each for each in search.candidates if min(each.fit.free) == rank]
-    question = replace(search.question, rank=rank)
-    return replace(search, question=question, span=span, candidates=known, done=Counter(), examined=set(), strong=[])
+    question = replace(search.question, rank=rank, effort=search.question.effort / rank**2)
+    return replace(search, question=question, span=span, done=Counter(), examined=set(), strong=[])
 
 # %% ../../../nbs/search/tight/12_ranks.ipynb #43fe3134
 _LONE = 0.999  # leverage
 
 
-def _lone_lines(factor: Array) -> Array:
-    return (np.linalg.qr(factor).Q ** 2).sum(axis=1) > _LONE
+def _lone_columns(fit: Fit) -> Array:
+    return (np.linalg.qr(fit.right[:, : fit.free[0]]).Q ** 2).sum(axis=1) > _LONE
 
 
 def _is_padded(block: Scored) -> bool:
-    return bool(min(block.fit.free) > 1 and any(_lone_lines(factor).any() for factor in block.fit[2:4]))
+    return bool(min(block.fit.free) > 1 and any(_lone_columns(fit).any() for fit in (block.fit, block.fit.T)))
 
 # %% ../../../nbs/search/tight/12_ranks.ipynb #1083dab4
 def _neighbours(search: Search, block: Scored, ranks: Sequence[int]) -> list[tuple[Array, Array, Question]]:
-    rows, cols = block.fit.rows[~_lone_lines(block.fit.left)], block.fit.cols[~_lone_lines(block.fit.right)]
+    rows, cols = block.fit.rows[~_lone_columns(block.fit.T)], block.fit.cols[~_lone_columns(block.fit)]
     most = min(MOST_RANK, len(rows) - 1, len(cols) - 1)
     return [(rows, cols, replace(search.question, rank=rank)) for rank in ranks if 1 <= rank <= most]
 
@@ -108,13 +107,17 @@ def run_ranks(search: Search, starts: Sequence[tuple[Array, Array]] = ()) -> Sea
     if not search.question.any_rank:
         return run_rounds(search, starts)
     ranks = range(1, min(_VOTED_RANKS, min(search.matrix.shape) - 1) + 1)
-    steps, searches = np.linspace(*search.span, len(ranks) + 1), []
+    steps, search.miss_chance = np.linspace(*search.span, len(ranks) + 1), 0.0
+    search.question = replace(search.question, deadline=search.runner.deadline)
+    rows, cols = map(np.arange, search.matrix.shape)
+    whole = rank_settled(search.matrix, rows, cols, search.question)
+    if whole.rank > 1 and fit_in_time(search.matrix, whole):
+        search.examine(examine_whole, [whole])
+        _climb(search)
     for rank in ranks:
         wide_enough = [lines for lines in starts if min(map(len, lines)) > rank + 1]
-        searches.append(run_rounds(_at_rank(search, rank, (steps[rank - 1], steps[rank])), wide_enough))
-    search.question = searches[0].question
-    search.candidates = [block for each in searches for block in each.candidates]
-    search.strong = [peak for each in searches for peak in each.strong]
-    search.miss_chance = max(each.miss_chance for each in searches)
-    _climb(search)
+        one = run_rounds(_at_rank(search, rank, (steps[rank - 1], steps[rank])), wide_enough)
+        search.candidates, search.strong = one.candidates, search.strong + one.strong
+        search.miss_chance = max(search.miss_chance, one.miss_chance)
+        _climb(search)
     return search

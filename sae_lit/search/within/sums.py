@@ -21,10 +21,10 @@ from ...foundations.running import Runner
 from ...foundations.short_lists import except_for
 from ..background.densities import background_of
 from ..tight.fitting import Fit, fit_rows, refit, residual_of
+from ..tight.gaps import tamed
 from ..tight.growth import Goal, grow, settle
 from ..tight.outliers import settle_with_outliers
 from ..tight.question import Question
-from ..tight.gaps import tamed
 from ..tight.ranks import run_ranks
 from ..tight.rounds import Search
 from ..tight.score import STANDS_OUT, Scored, finest_tolerance, surprise
