@@ -22,8 +22,8 @@ from ..foundations.checks import label_array
 from ..foundations.results import Decomposition, Submatrix, blocks_of
 
 # %% ../../nbs/formats/storage.ipynb #780c8f99
-_FORMAT, FORMAT_VERSION = "sae_lit", 2
-_ARRAYS = ("rows", "cols", "values", "left", "right", "row_offsets", "col_offsets", "outliers")
+_FORMAT, FORMAT_VERSION = "sae_lit", 3
+_ARRAYS = ("rows", "cols", "values", "left", "right", "row_offsets", "col_offsets", "outliers", "limits")
 
 
 def _encode(value: Any) -> Any:

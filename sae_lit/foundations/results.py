@@ -18,6 +18,7 @@ import numpy as np
 from .checks import check_choice, is_number, label_array, open_matrix
 from .compiling import Array
 from .frozen import Frozen, ReadOnly, frozen, same
+from .limits import Limits, allowance_used, share_in
 from .matrices import Matrix, Sparse, shared_cells
 from .summaries import cell_table, summary
 
@@ -77,6 +78,15 @@ class _Residuals(Frozen):
     def _residual(self: Any, values: Array) -> Array:
         return self._without_outliers(values) - self.approximation()
 
+    @property
+    def _limits(self: Any) -> Limits | None:
+        "None unless the cells have limits of their own."
+        share = share_in(self.info.get("tol"))
+        return None if self.limits is None and share is None else Limits(self.limits, share)
+
+    def _allowance_used(self: Any, values: Array, residual: Array) -> float:
+        return allowance_used(residual, limits.on(values)) if (limits := self._limits) else 0.0
+
     def _agrees_with(self: Any, values: Array) -> bool:
         "Whether `values` hides no entry, and no line has more outliers than the share that `info` states."
         seen, aside = ~np.isnan(values), np.isnan(self._without_outliers(np.zeros(self.shape)))
@@ -104,6 +114,13 @@ class _Errors(_Residuals):
     @cached_property
     def spectral_error(self: Any) -> float:
         return error_norm(self._residual(self.values), "spectral")
+
+    @cached_property
+    def allowance_used(self: Any) -> float | None:
+        "The share of its own limit that the worst cell uses. None without limits, or within a sum."
+        if self._limits is None or "tol_met" in self.info:
+            return None
+        return self._allowance_used(self.values, self._residual(self.values))
 
     @cached_property
     def low_rankness(self: Any) -> float:
@@ -136,6 +153,8 @@ class Submatrix(_Errors):
         The row and the column, in the input, of each cell that is set aside. The errors leave them out.
     scoring : mapping of arrays
         What it takes to score a new row or column as the search would; empty if a tolerance decided.
+    limits : ndarray or None
+        If `tol` was an array, its part for this block, in a shape that broadcasts to `values`.
 
     Examples
     --------
@@ -158,6 +177,7 @@ class Submatrix(_Errors):
     info: Mapping[str, Any] = field(default_factory=dict)
     outliers: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
     scoring: Mapping[str, Array] = field(default_factory=dict)
+    limits: Array | None = None
 
     def __post_init__(self) -> None:
         _freeze_block(self)
@@ -193,10 +213,11 @@ class Submatrix(_Errors):
         return fitted if self.col_offsets is None else fitted + self.col_offsets
 
     def verify(self, X: Any) -> Verification:
-        "Recompute the errors from `X` and the factors alone."
+        "Recompute the errors from `X` and the factors alone, and check each cell that has a limit of its own."
         values = _matching(X, self.source_shape, self.info).take(self.rows, self.cols)
         errors = [error_norm(self._residual(values), norm) for norm in NORMS]
         holds = all(error <= self.error(norm) * (1 + 1e-9) for error, norm in zip(errors, NORMS))
+        holds = holds and ("tol_met" in self.info or self._allowance_used(values, self._residual(values)) <= 1)
         return Verification(holds and self._agrees_with(values), *errors)
 
     def to_frame(self) -> Any:
@@ -204,7 +225,8 @@ class Submatrix(_Errors):
         return cell_table(self)
 
     def __repr__(self) -> str:
-        return f"Submatrix({self.shape[0]}×{self.shape[1]}, rank {self.rank}, max error {self.max_error:.3g})"
+        error = f"max error {self.max_error:.3g}{_allowance(self)}"
+        return f"Submatrix({self.shape[0]}×{self.shape[1]}, rank {self.rank}, {error})"
 
     def _repr_html_(self) -> str:
         lines = (
@@ -214,6 +236,10 @@ class Submatrix(_Errors):
         return f"<table>{''.join(lines)}</table>"
 
 # %% ../../nbs/foundations/results.ipynb #47612ac3
+def _allowance(result: Any) -> str:
+    return "" if result.allowance_used is None else f", {result.allowance_used:.1%} of a limit used"
+
+
 def _positions(name: str, positions: Any, limit: int) -> Array:
     array = np.asarray(positions)
     if array.ndim != 1 or not array.size or array.dtype.kind not in "iu":
@@ -250,6 +276,10 @@ def _freeze_block(block: Submatrix) -> None:
                 raise ValueError(f"{name} has shape {parts[name].shape}, but the block needs {shape}")
             if name in shapes and name != "values" and not np.isfinite(parts[name]).all():
                 raise ValueError(f"{name} must be finite")
+    if block.limits is not None:
+        parts["limits"] = np.array(block.limits, dtype=float)
+        if parts["limits"].shape not in ((1, b), (a, 1), (a, b)):
+            raise ValueError(f"limits has shape {parts['limits'].shape}, which does not fit a block of {a}×{b}")
     parts["outliers"] = _cells(block.outliers, parts["rows"], parts["cols"])
     scoring = {name: np.array(array) for name, array in block.scoring.items()}
     for array in *parts.values(), *scoring.values():
@@ -359,10 +389,26 @@ class Decomposition(Frozen, Sequence[Submatrix]):
             total[np.ix_(pattern.rows, pattern.cols)] += pattern.approximation()
         return total
 
+    @cached_property
+    def _lines(self) -> tuple[Array, Array]:
+        "The rows and the columns in use."
+        none = np.empty(0, np.int64)
+        rows, cols = ([none, *(getattr(pattern, side) for pattern in self)] for side in ("rows", "cols"))
+        return np.unique(np.concatenate(rows)), np.unique(np.concatenate(cols))
+
+    def _allowance_used(self, values: Sequence[Array], residual: Array) -> float:
+        parts = (residual[shared_cells(*self._lines, each.rows, each.cols)[0]] for each in self if each._limits)
+        return max(map(Submatrix._allowance_used, self, values, parts), default=0.0)
+
+    @cached_property
+    def allowance_used(self) -> float | None:
+        "The share of its own limit that the sum uses on the worst cell. None without such limits."
+        values = [pattern.values for pattern in self]
+        return self._allowance_used(values, self._residual(values)) if self and self[0]._limits else None
+
     def _residual(self, values: Sequence[Array]) -> Array:
         "The sum's residual on the rows and columns in use, zero off the covered cells and NaN on outliers."
-        rows = np.unique([row for pattern in self for row in pattern.rows])
-        cols = np.unique([col for pattern in self for col in pattern.cols])
+        rows, cols = self._lines
         data, total = np.zeros((2, len(rows), len(cols)))
         for pattern, entries in zip(self, values):
             cells, _ = shared_cells(rows, cols, pattern.rows, pattern.cols)
@@ -379,8 +425,10 @@ class Decomposition(Frozen, Sequence[Submatrix]):
         "Recompute the errors of the sum from `X` and the factors alone."
         matrix = _matching(X, self.source_shape, self.info)
         values = [matrix.take(pattern.rows, pattern.cols) for pattern in self]
-        errors = [error_norm(self._residual(values), norm) if self else 0.0 for norm in NORMS]
+        residual = self._residual(values)
+        errors = [error_norm(residual, norm) if self else 0.0 for norm in NORMS]
         agree = all(pattern._agrees_with(entries) for pattern, entries in zip(self, values))
+        agree = agree and self._allowance_used(values, residual) <= 1
         return Verification(errors[0] <= self.max_error * (1 + 1e-9) and agree, *errors)
 
     def to_frame(self) -> Any:
@@ -391,4 +439,4 @@ class Decomposition(Frozen, Sequence[Submatrix]):
         shapes = (
             ", ".join(f"{each.shape[0]}×{each.shape[1]} rank {each.rank}" for each in self) or "no patterns"
         )
-        return f"Decomposition({shapes}; max error of the sum {self.max_error:.3g})"
+        return f"Decomposition({shapes}; max error of the sum {self.max_error:.3g}{_allowance(self)})"

@@ -26,7 +26,11 @@ def _established(block: "Submatrix") -> str:
     "What the search has shown about other blocks, in plain words."
     info, (n, m) = block.info, block.source_shape
     if info["stopped"] == "optimal":
-        return "it is proved that no block within this tolerance is larger"
+        smallest = "" if info.get("bare_squares") else ", other than a 2×2 one"
+        return (
+            f"it is proved that no block within this tolerance is larger{smallest}, if each of its lines needs "
+            f"{block.rank + 1} observed entries and meets min_observed, and zeros add nothing"
+        )
     if info["stopped"] == "confident":
         return (
             f"a better block of {block.rank + 3} or more rows and columns, if clearly set apart, "
@@ -66,6 +70,10 @@ def summary(block: "Submatrix", most_names: int = 8) -> dict[str, str]:
     lines["error"] = (
         f"max {block.max_error:.3g}, Frobenius {block.frobenius_error:.3g}, spectral {block.spectral_error:.3g}"
     )
+    if block.allowance_used is not None:
+        lines["limits"] = (
+            f"{block.info.get('tol')}; the worst cell uses {block.allowance_used:.1%} of its allowance"
+        )
     if len(block.outliers):
         lines["set aside"] = f"{len(block.outliers):,} of its {a * b:,} cells, which the errors leave out"
     if kind := block.info.get("kind"):

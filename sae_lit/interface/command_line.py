@@ -34,7 +34,23 @@ class _Parser(argparse.ArgumentParser):
 
 
 def tolerance(text: str) -> float | str:
-    return text if text == "auto" else float(text)
+    "A number, or else text that names a percentage, a file or 'auto'."
+    try:
+        return float(text)
+    except ValueError:
+        if text != "auto" and not text.endswith("%") and not Path(text).is_file():
+            raise
+    return text
+
+
+def _limits(tol: float | str) -> Any:
+    "Under its header, a file has a column's name and limit on each line, or a limit for every cell."
+    if not isinstance(tol, str) or tol == "auto" or tol.endswith("%"):
+        return tol
+    from sae_lit.formats.annotations import read_annotations
+
+    table = read_annotations(tol)
+    return table.iloc[:, 0] if table.shape[1] == 1 else table
 
 # %% ../../nbs/interface/command_line.ipynb #01d84bd3
 def count(text: str) -> int | str:
@@ -43,7 +59,12 @@ def count(text: str) -> int | str:
 
 def _add_search_flags(add: Callable[..., Any]) -> None:
     add("--rank", type=count, default=1, help="of each block (default 1), or auto")
-    add("--tol", type=tolerance, default="auto", help="the error allowed; by default, chosen by surprise")
+    add(
+        "--tol",
+        type=tolerance,
+        default="auto",
+        help="the error allowed: a number, a percentage such as 2%%, or a file of limits; by default none",
+    )
     add("--n-patterns", type=count, default=1, help="the most blocks to return (default 1), or auto")
     add("--norm", choices=NORMS, default="max")
     add("--affine", action="store_true", help="allow an offset for each row or each column")
@@ -171,6 +192,7 @@ def _record(block: Submatrix, X: Any) -> dict[str, Any]:
         **{name: getattr(block, name) for name in measures},
         **{name: block.info.get(name) for name in ("kind", "surprise", "stopped")},
         **{name: block.info.get(name) for name in ("upper_bound", "complement", "cut_short")},
+        "allowance_used": block.allowance_used,
         "verified": bool(block.verify(X)),
         "rows": block.rows.tolist(),
         "cols": block.cols.tolist(),
@@ -215,7 +237,7 @@ def _read(options: argparse.Namespace) -> tuple[LabelledMatrix, Any]:
 
         known = known_of(X, *files)
         if options.out:
-            prepare_folder(options.out, [options.file, *filter(None, files)])
+            prepare_folder(options.out, [options.file, *filter(None, files), Path(str(given.get("tol")))])
     for note in *X.notes, *(known.notes if known else ()):
         print("note:", _with_flags(note), file=sys.stderr)
     return X, known
@@ -247,7 +269,7 @@ class _Outcome(NamedTuple):
 
 def _found(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _Outcome:
     settings = {name: vars(options)[name] for name in _SEARCHING}
-    blocks, late = _search(X, seed, settings)
+    blocks, late = _search(X, seed, settings | {"tol": _limits(options.tol)})
     described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
     described += "" if blocks else " " + _nothing_found(X, options, late)
     if any(block.info.get("cut_short") for block in blocks):

@@ -83,7 +83,7 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         self,
         n_patterns: int | str = 5,
         rank: int | str = 1,
-        tol: float | str = "auto",
+        tol: Any = "auto",
         *,
         max_overlap: float = 0.25,
         norm: str = "max",

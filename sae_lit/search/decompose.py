@@ -31,12 +31,13 @@ from sae_lit.search.patterns.selection import (
     starts_of,
     whole_instead,
 )
-from .tight.fitting import Fit
+from .tight.fitting import Fit, residual_of
 from .tight.outliers import set_aside
-from .tight.question import PatternOptions, Question, as_submatrix, ask, describe, most_patterns
+from .tight.question import PatternOptions, Question, as_submatrix, describe, most_patterns
 from .tight.robust_fits import block_noise
 from .tight.score import Scored, finest_tolerance, residuals
 from .tight.tight_blocks import wild_cells
+from .within.own_units import Frame, best_of, frames_of
 from .within.sums import Pattern, fitted_together, remainder_of, tight_patterns
 
 # %% ../../nbs/search/03_decompose.ipynb #a451b94f
@@ -70,7 +71,7 @@ def _as_pattern(
 ) -> Submatrix:
     fit, window, aside, scoring = fits[key], remainder_of(matrix, fits, key), None, None
     if question.tol and question.outliers:
-        aside = np.abs(residuals(window, fit)) > question.goal.limit
+        aside = np.abs(residual_of(window, fit, question.goal.scales_on(fit))) > question.goal.limit
     elif not question.tol:
         background = background_of(matrix, question.background)
         scoring = scoring_of(matrix, background, core._replace(fit=fit))
@@ -103,13 +104,24 @@ def _decomposition(
     info |= {"tol_met": tol_met, "stopped": stopped}
     return Decomposition(tuple(each.with_info(tol_met=tol_met) for each in patterns), matrix.shape, info)
 
+# %% ../../nbs/search/03_decompose.ipynb #9b7ffe8c
+def _in_own_units(frame: Frame, ranks: Sequence[int], runner: Runner, n_patterns: int | str) -> Decomposition:
+    result = _decomposition(frame.matrix, frame.question, ranks, runner, n_patterns)
+    if frame.way is None:
+        return result
+    name = frame.way.limits.name
+    result = replace(result, patterns=tuple(frame.restored(result))).with_info(tol=name, tol_met=name)
+    while (result.allowance_used or 0) > 1:
+        result = replace(result, patterns=result.patterns[:-1])
+    return result
+
 # %% ../../nbs/search/03_decompose.ipynb #4f5abde1
 @takes_options
 def decompose(
     X: Any,
     n_patterns: int | str = 5,
     rank: int | str | Sequence[int] = 1,
-    tol: float | str = "auto",
+    tol: Any = "auto",
     **options: Unpack[PatternOptions],
 ) -> Decomposition:
     """Up to `n_patterns` patterns whose sum is within `tol` of every entry that they cover.
@@ -139,7 +151,7 @@ def decompose(
     with Runner.of("decompose", options) as runner:
         matrix = runner.open(X, options["unstored"])
         ranks = (1,) if is_auto(rank) else check_ranks(rank, matrix.shape)
-        question = ask(matrix, rank if is_auto(rank) else ranks[0], tol, **options)
-        if not (result := _decomposition(matrix, question, ranks, runner, n_patterns)):
+        frames = frames_of(matrix, rank if is_auto(rank) else ranks[0], tol, **options)
+        if not (result := best_of(frames, lambda frame: _in_own_units(frame, ranks, runner, n_patterns))):
             runner.warn_if_cut_short()
     return result

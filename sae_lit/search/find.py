@@ -8,7 +8,7 @@ __all__ = ['find']
 # %% ../../nbs/search/01_find.ipynb #0840b9ba
 from typing import Any, Unpack
 
-from ..foundations.checks import check_count
+from ..foundations.checks import check_count, is_auto
 from ..foundations.compiling import random_key
 from ..foundations.matrices import Matrix
 from ..foundations.options import takes_options
@@ -18,8 +18,9 @@ from .background.densities import background_of
 from .background.permutations import shuffled
 from .patterns.answer import blocks_for, finish
 from .patterns.membership import with_rules
-from .tight.question import FindOptions, Question, ask, describe
+from .tight.question import FindOptions, Question, describe
 from .tight.score import Scored
+from .within.own_units import Frame, best_of, frames_of
 
 # %% ../../nbs/search/01_find.ipynb #c8a86910
 def _p_value(
@@ -37,31 +38,42 @@ def _p_value(
         as_good += best is not None and best.block.surprise >= found.surprise
     return (as_good + 1) * share
 
-# %% ../../nbs/search/01_find.ipynb #914074b2
-def _find(
-    X: Any, rank: Any, tol: Any, n_permutations: int, options: FindOptions, runner: Runner
-) -> Submatrix | None:
-    matrix, objective = runner.open(X, options["unstored"]), options["objective"]
-    if n_permutations and matrix.on_cluster:
-        raise ValueError("n_permutations shuffles a copy of X in memory, so it cannot take a Dask array")
-    if n_permutations and isinstance(options["background"], str) and options["background"] == "auto":
-        options["background"] = "both"
-    question, span = ask(matrix, rank, tol, **options), (0, 1 / (n_permutations + 1))
+# %% ../../nbs/search/01_find.ipynb #50bfcbf3
+def _best_block(frame: Frame, n_permutations: int, runner: Runner) -> list[Submatrix]:
+    "One block, or none."
+    (matrix, question, objective, _), span = frame, (0, 1 / (n_permutations + 1))
     if not (first := next(blocks_for(matrix, question, runner, objective, span=span), None)):
-        return None
+        return []
     found, question, verdict = first
     info = describe(matrix, question, "find") | {"objective": question.objective} | verdict
     if n_permutations:
         info["p_value"] = _p_value(matrix, question, runner, found, objective, n_permutations)
         info["n_permutations"] = n_permutations
-    return (block := finish(matrix, found, question, **info)) and with_rules(block, matrix)
+    block = finish(matrix, found, question, **info)
+    return frame.restored([with_rules(block, matrix)] if block else [])
+
+
+def _find(
+    X: Any, rank: Any, tol: Any, n_permutations: int, options: FindOptions, runner: Runner
+) -> Submatrix | None:
+    matrix = runner.open(X, options["unstored"])
+    if n_permutations and matrix.on_cluster:
+        raise ValueError("n_permutations shuffles a copy of X in memory, so it cannot take a Dask array")
+    if n_permutations and is_auto(options["background"]):
+        options["background"] = "both"
+    frames = frames_of(matrix, rank, tol, **options)
+    if n_permutations and any(frame.question.scales for frame in frames):
+        raise ValueError(
+            "n_permutations would part entries from their limits; give them by row or column, without affine"
+        )
+    return next(iter(best_of(frames, lambda frame: _best_block(frame, n_permutations, runner))), None)
 
 # %% ../../nbs/search/01_find.ipynb #d9cbeb4d
 @takes_options
 def find(
     X: Any,
     rank: int | str = 1,
-    tol: float | str = "auto",
+    tol: Any = "auto",
     *,
     n_permutations: int = 0,
     **options: Unpack[FindOptions],
@@ -78,8 +90,10 @@ def find(
         NaN marks a missing entry.
     rank : int or "auto"
         "auto" gives the block the rank that describes it most briefly. It takes no `tol`.
-    tol : float or "auto"
-        The error allowed. "auto" returns the block that stands out most from chance, if any does:
+    tol : float, array, Series, percentage or "auto"
+        The error allowed: one number; limits that broadcast to `X`; a Series of limits for the columns, by
+        label; or a share of each entry's size, such as "2%", under which a zero allows no error.
+        "auto" returns the block that stands out most from chance, if any does:
         a "tight" one or a "layer", as `info["kind"]` says. If all of `X` is low rank, it returns all.
     n_permutations : int
         The number of searches of shuffled data for `info["p_value"]`.

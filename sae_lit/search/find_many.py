@@ -10,28 +10,21 @@ from itertools import islice
 from typing import Any, Unpack
 
 from ..foundations.checks import check_share
-from ..foundations.matrices import Matrix
 from ..foundations.options import takes_options
 from ..foundations.results import Submatrix
 from ..foundations.running import Runner
 from ..foundations.threads import spread
 from .patterns.answer import blocks_for, finish, with_complements
 from .patterns.membership import with_rules
-from .tight.question import FindOptions, Question, ask, describe, most_patterns
+from .tight.question import FindOptions, describe, most_patterns
+from .within.own_units import Frame, best_of, frames_of
 
 # %% ../../nbs/search/02_find_many.ipynb #9cf4a302
 _USUAL_COUNT = 10  # for the progress bar, which cannot know how many are to come
 
 
-def _blocks(
-    matrix: Matrix,
-    question: Question,
-    runner: Runner,
-    objective: Any,
-    n_patterns: int | str,
-    max_overlap: float,
-) -> list[Submatrix]:
-    count = most_patterns(n_patterns)
+def _blocks(frame: Frame, runner: Runner, n_patterns: int | str, max_overlap: float) -> list[Submatrix]:
+    (matrix, question, objective, _), count = frame, most_patterns(n_patterns)
     asked = {"n_patterns": n_patterns if n_patterns == "auto" else count, "max_overlap": max_overlap}
     span = 0, 1 / (_USUAL_COUNT if n_patterns == "auto" else count)
     supply = blocks_for(matrix, question, runner, objective, count, max_overlap, span)
@@ -42,7 +35,8 @@ def _blocks(
     for block, answered, verdict in found:
         info = describe(matrix, answered, "find_many") | asked | {"objective": question.objective} | verdict
         blocks.append(finish(matrix, block, answered, **info))
-    return with_complements(spread(lambda block: with_rules(block, matrix), filter(None, blocks)))
+    ruled = spread(lambda block: with_rules(block, matrix), filter(None, blocks))
+    return frame.restored(with_complements(ruled))
 
 # %% ../../nbs/search/02_find_many.ipynb #ea59b95c
 @takes_options
@@ -50,12 +44,14 @@ def find_many(
     X: Any,
     n_patterns: int | str = 5,
     rank: int | str = 1,
-    tol: float | str = "auto",
+    tol: Any = "auto",
     *,
     max_overlap: float = 0.25,
     **options: Unpack[FindOptions],
 ) -> list[Submatrix]:
-    """Up to `n_patterns` distinct blocks: the one that `find` returns, then others while they stand out.
+    """Up to `n_patterns` distinct blocks: the one that `find` returns, then others.
+
+    Given a `tol` and a number, these are the largest blocks within it. Else they must stand out from chance.
 
     Parameters
     ----------
@@ -78,7 +74,7 @@ def find_many(
     with Runner.of("find_many", options) as runner:
         matrix = runner.open(X, options["unstored"])
         max_overlap = check_share("max_overlap", max_overlap)
-        question = ask(matrix, rank, tol, **options)
-        if not (blocks := _blocks(matrix, question, runner, options["objective"], n_patterns, max_overlap)):
+        frames = frames_of(matrix, rank, tol, **options)
+        if not (blocks := best_of(frames, lambda frame: _blocks(frame, runner, n_patterns, max_overlap))):
             runner.warn_if_cut_short()
     return blocks

@@ -43,7 +43,7 @@ def _step(matrix: Matrix, task: tuple[Fit, float, Question]) -> Scored | None:
     block = improve(matrix, fit, question.goal._replace(tol=tol), trades=2)
     return (
         None
-        if block is None or bare(block.fit, matrix)
+        if block is None or bare(block.fit, matrix, question)
         else scored(background_of(matrix, question.background), block, question.norm)
     )
 

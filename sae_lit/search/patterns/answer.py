@@ -21,10 +21,10 @@ from ..tight.fitting import refit
 from ..tight.gaps import tamed
 from ..tight.growth import error_of
 from ..tight.outliers import set_aside
-from ..tight.question import Question, as_submatrix
+from ..tight.question import Question, as_submatrix, most_patterns
 from ..tight.robust_fits import block_noise, refit_robustly
 from ..tight.rounds import Search
-from ..tight.score import Scored, residuals
+from ..tight.score import STANDS_OUT, Scored, residuals
 from ..tight.tight_blocks import wild_cells
 from ..within.distinct import Found, distinct_blocks, merit_of
 
@@ -40,7 +40,9 @@ def blocks_for(
 ) -> Iterator[Found]:
     "The best first. The caller means to take `count`; `span` is the first one's part of the progress bar."
     search = Search(matrix, question, runner, merit_of(matrix, question, objective), span)
-    return distinct_blocks(search, max_overlap) if question.tol else standing_out(search, max_overlap, count)
+    if not question.tol:
+        return standing_out(search, max_overlap, count)
+    return distinct_blocks(search, max_overlap, least=STANDS_OUT if count == most_patterns("auto") else -np.inf)
 
 # %% ../../../nbs/search/patterns/12_answer.ipynb #232073de
 def with_wild_cells(matrix: Matrix, found: Scored, question: Question) -> Scored:
@@ -59,26 +61,25 @@ def with_wild_cells(matrix: Matrix, found: Scored, question: Question) -> Scored
         fit=fit, wild=wild, error=error_of(np.where(wild, np.nan, window), fit, question.norm)
     )
 
-# %% ../../../nbs/search/patterns/12_answer.ipynb #1d471d78
+# %% ../../../nbs/search/patterns/12_answer.ipynb #ae63578d
 def finish(matrix: Matrix, found: Scored, question: Question, **info: Any) -> Submatrix | None:
     "The block as the user gets it, but for its rules. None if rounding has carried it past `tol`."
     found = with_wild_cells(matrix, found, question)
     window, fit, aside = matrix.take(found.fit.rows, found.fit.cols), found.fit, found.wild
-    has_gaps = np.isnan(window).any()
+    has_gaps, scales, tol = np.isnan(window).any(), question.goal.scales_on(fit), question.tol or np.inf
     if found.wild is not None:
         aside = found.wild if question.tol else set_aside(residuals(window, fit), found.wild, question.outliers)
         window[found.wild] = np.nan
-    squares = refit(window, fit, 4)
-    improves = error_of(window, squares, question.norm) <= (question.tol or found.error) and (
-        question.tol or found.wild is None
-    )
+    squares = refit(window, fit, 4, scales=scales)
+    improves = error_of(window, squares, question.norm, scales) <= (question.tol or found.error)
+    fits = [squares, fit] if improves and (question.tol or found.wild is None) else [fit]
+    if has_gaps:
+        fits.insert(0, tamed(window, fits[0], tol, question.norm, scales))
     info |= {"kind": kind_of(matrix, found), "surprise": found.surprise}
     scoring = None if question.tol else scoring_of(matrix, background_of(matrix, question.background), found)
-    fits = [squares, fit] if improves else [fit]
-    if has_gaps:
-        fits.insert(0, tamed(window, fits[0], question.tol or np.inf, question.norm))
     blocks = (as_submatrix(matrix, each, aside, scoring, **info) for each in fits)
-    return next((block for block in blocks if block.error(question.norm) <= (question.tol or np.inf)), None)
+    # Cells with limits of their own face that check once they are back in the user's units.
+    return next((block for block in blocks if question.scales or block.error(question.norm) <= tol), None)
 
 # %% ../../../nbs/search/patterns/12_answer.ipynb #538cbd91
 _STRAYS = 0.05

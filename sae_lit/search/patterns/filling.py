@@ -111,7 +111,7 @@ class Filler(NamedTuple):
         holed = np.flatnonzero(np.isnan(window).any(axis=1))
         for rows in strips(holed, max(window.shape[1], _GLOBAL_RANK**2)):
             standard = _standard(window[rows], self.centres, self.units)
-            expected = np.mean([model.predict(*standard)[0] for model in self.models] or [0.0], axis=0)
+            expected = sum(model.predict(*standard)[0] for model in self.models) / max(len(self.models), 1)
             filled[rows] = np.where(np.isnan(window[rows]), self.centres + self.units * expected, window[rows])
         return filled
 

@@ -19,7 +19,7 @@ from ..background.levels import Lines, Surface, estimate_rows
 from ..background.ties import Floor, floor_odds
 from .saved_background import background_from
 from .strays import Subspace
-from ..tight.cores import LineRule
+from ..tight.cores import LineRule, scales_of
 from ..tight.fitting import Fit, fit_rows
 from ..tight.robust_fits import robust_rows
 from ..tight.score import WILD, Noise, finest_tolerance, savings, weight_costs
@@ -102,7 +102,7 @@ def _limit(block: Submatrix) -> float:
     return max(limit, finest_tolerance(float(np.nanmax(np.abs(block.values))))) * (1 + 1e-9)
 
 
-def _middle_weights(window: Array, fit: Fit, limit: float) -> Array:
+def _middle_weights(window: Array, fit: Fit, limit: Array | float) -> Array:
     "With one free weight each cell allows an interval, and the middle of their overlap is exact."
     slope, target = (
         np.where(fit.right[:, 0] == 0, np.nan, fit.right[:, 0]),
@@ -113,14 +113,17 @@ def _middle_weights(window: Array, fit: Fit, limit: float) -> Array:
     return np.column_stack([np.nan_to_num((low + high) / 2), np.ones((len(window), fit.right.shape[1] - 1))])
 
 
-def _within(window: Array, fit: Fit, limit: float) -> tuple[Array, Array]:
-    "Each row's weights, and the share of its observed cells that they bring within `limit`."
-    options = [fit_rows(window, fit.right, fit.free[0])]
+def _within(window: Array, fit: Fit, tol: float, scales: Array | None = None) -> tuple[Array, Array]:
+    "Each row's weights, and the share of its observed cells that they bring within `tol`."
+    options, limit = (
+        [fit_rows(window, fit.right, fit.free[0], scales=scales)],
+        tol if scales is None else tol / scales,
+    )
     for slack in 0.9, 0.99, 0.999, 0.9999:
-        options.append(fit_rows(window, fit.right, fit.free[0], options[-1], slack * limit))
+        options.append(fit_rows(window, fit.right, fit.free[0], options[-1], slack * tol, scales))
     if fit.free[0] == 1:
         options.append(_middle_weights(window, fit, limit))
-    options.append(robust_rows(window, fit.right, fit.free[0], np.full(len(window), limit / WILD)))
+    options.append(robust_rows(window, fit.right, fit.free[0], np.full(len(window), tol / WILD), scales))
     hits = np.array([(np.abs(window - left @ fit.right.T) <= limit).sum(axis=1) for left in options])
     weights = np.array(options)[hits.argmax(axis=0), np.arange(len(window))]
     return weights, hits.max(axis=0) / (window == window).sum(axis=1).clip(1)
@@ -192,10 +195,22 @@ class Verdicts(NamedTuple):
     observed: Array
 
 
+def _tolerance(block: Submatrix, axis: int, cells: Array) -> tuple[float, Array | None]:
+    "For new lines with these `cells`: a tolerance, and the cells' scales if they have limits of their own."
+    if (limits := block._limits) is None:
+        return _limit(block), None
+    if limits.table is not None and limits.table.shape[axis] > 1:
+        noun, other = ("columns", "rows") if axis else ("rows", "cols")
+        advice = f"; axis={other!r} has limits" if 1 in limits.table.shape else ""
+        raise ValueError(f"tol was given {limits.name}, so new {noun} have no limits to be judged by{advice}")
+    return 1 + 1e-9, scales_of(limits.on(cells.T).T if axis else limits.on(cells))
+
+
 def _share_needed(block: Submatrix, axis: int, fit: Fit) -> float:
     if "tol_met" not in block.info:
         return 1 - block.info.get("outliers", 0) - 1e-9
-    shares = _within(np.array(block.values.T if axis else block.values, order="C"), fit, _limit(block))[1]
+    cells = np.array(block.values.T if axis else block.values, order="C")
+    shares = _within(cells, fit, *_tolerance(block, axis, cells))[1]
     return max(float(shares.min()), 0.25)
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #00022106
@@ -229,7 +244,8 @@ def judge(block: Submatrix, axis: int, window: Array, present: Array) -> Verdict
             else robust_rows(cells, fit.right, fit.free[0], sigmas)
         )
     else:
-        rule, (weights, score) = Rule(_share_needed(block, axis, fit)), _within(cells, fit, _limit(block))
+        rule = Rule(_share_needed(block, axis, fit))
+        weights, score = _within(cells, fit, *_tolerance(block, axis, cells))
     observed, nonzero = (cells == cells).sum(axis=1), (np.abs(cells) > 0).sum(axis=1)
     standing = LineRule(block.info.get("min_observed", 0.5)).standing(
         observed,

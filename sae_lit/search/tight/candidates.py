@@ -58,8 +58,8 @@ def _near_own_error(matrix: Matrix, background: Background, fit: Fit, question: 
     return reached
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #adc9f70a
-def bare(fit: Fit, matrix: Matrix) -> bool:
-    return fit.shape == (fit.free[1] + 1, fit.free[0] + 1) != matrix.shape
+def bare(fit: Fit, matrix: Matrix, question: Question) -> bool:
+    return not question.bare_squares and fit.shape == (fit.free[1] + 1, fit.free[0] + 1) != matrix.shape
 
 
 def refine(matrix: Matrix, fit: Fit, question: Question) -> list[Scored]:
@@ -71,7 +71,7 @@ def refine(matrix: Matrix, fit: Fit, question: Question) -> list[Scored]:
         reached += _within_tol(matrix, background, fit, question)
     else:
         reached.append(expand(matrix, background, fit, question.goal, question.wary))
-    return [each for each in reached if each and not bare(each.fit, matrix)]
+    return [each for each in reached if each and not bare(each.fit, matrix, question)]
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #53d3b244
 _START_SIDE = 48  # lines; more would not make the first fit better
@@ -167,7 +167,7 @@ def _examine_constant(matrix: Matrix, peak: Peak, question: Question) -> list[Sc
         if not (question.wary and surprise(background, window, fit) < 0):
             block = improve(matrix, fit, goal, trades=0)
             reached += [scored(background, block, question.norm)] if block else []
-    return [each for each in reached if not bare(each.fit, matrix)]
+    return [each for each in reached if not bare(each.fit, matrix, question)]
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #3abb4d1e
 def examine_peak(matrix: Matrix, task: tuple[Peak, Question, bool]) -> list[Scored]:
@@ -204,7 +204,9 @@ def examine_whole(matrix: Matrix, question: Question) -> list[Scored]:
     reached = []
     for fit in (whole_fit(matrix, free) for free in question.models):
         window = matrix.take(fit.rows, fit.cols)
-        table = measure(window, fit.left, fit.right, question.tol or math.inf)
+        table = measure(
+            window, fit.left, fit.right, question.tol or math.inf, scales=question.goal.scales_on(fit)
+        )
         if question.aim == "surprise" and not question.tol:
             promising = surprise(background_of(matrix, question.background), window, fit) > STANDS_OUT
         elif question.tol is None:

@@ -24,46 +24,51 @@ _PASSES, _AIM = 30, 0.98  # of the limit
 _SHARPEST = 1e14  # a precision, over that of the prior
 
 
-def _shrunk(targets: Array, basis: Array, noise: float, limit: float) -> Array:
+def _shrunk(targets: Array, basis: Array, noise: float, limits: Array) -> Array:
     most = _SHARPEST / max(np.sum(basis**2), 1e-290)
     precisions = (targets == targets) / max(noise, 1 / most)
     targets, pending = np.nan_to_num(targets), np.arange(len(targets))
     solved = np.zeros((len(targets), basis.shape[1]))
     for _ in range(_PASSES):
         solved[pending] = _ridge(targets[pending], basis, precisions[pending])
-        excess = np.abs(targets[pending] - solved[pending] @ basis.T) * (precisions[pending] > 0) / limit
+        excess = (
+            np.abs(targets[pending] - solved[pending] @ basis.T) * (precisions[pending] > 0) / limits[pending]
+        )
         precisions[pending] = (precisions[pending] * (excess / _AIM).clip(1, 10) ** 4).clip(max=most)
         if not len(pending := pending[(excess > 1).any(axis=1)]):
             break
     return solved
 
 # %% ../../../nbs/search/tight/13_gaps.ipynb #47e8910e
-def _safe_steps(residuals: Array, changes: Array, limit: float) -> Array:
+def _safe_steps(residuals: Array, changes: Array, limits: Array) -> Array:
     "For each row, the share of `changes` that its fitted values can take."
-    room = (limit + np.sign(changes) * residuals).clip(0)
+    room = (limits + np.sign(changes) * residuals).clip(0)
     return np.fmin.reduce(room / np.abs(changes).clip(1e-300), axis=1, initial=1.0)
 
 
-def _tame_rows(window: Array, fit: Fit, limit: float) -> Fit:
+def _tame_rows(window: Array, fit: Fit, limits: Array) -> Fit:
     holed, free, left = np.isnan(window).any(axis=1), fit.free[0], fit.left.copy()
     mean = left.mean(axis=0)
     _, strengths, axes = np.linalg.svd((left - mean)[:, :free], full_matrices=False)
     root = axes.T * strengths / np.sqrt(len(left))
-    noise = error_of(window, fit, "fro") ** 2 / max(np.count_nonzero(window == window) - left.size, 1)
-    scores = _shrunk(window[holed] - fit.right @ mean, fit.right[:, :free] @ root, noise, limit)
+    noise = error_of(window, fit, "fro") ** 2 / max(int(np.sum(window == window)) - left.size, 1)
+    scores = _shrunk(window[holed] - fit.right @ mean, fit.right[:, :free] @ root, noise, limits[holed])
     moves = mean[:free] + scores @ root.T - left[holed, :free]
     residuals = window[holed] - left[holed] @ fit.right.T
-    steps = _safe_steps(residuals, moves @ fit.right[:, :free].T, limit)
+    steps = _safe_steps(residuals, moves @ fit.right[:, :free].T, limits[holed])
     left[holed, :free] += steps[:, None] * moves
     return fit._replace(left=left)
 
 # %% ../../../nbs/search/tight/13_gaps.ipynb #04b6f93f
-def tamed(window: Array, fit: Fit, tol: float = np.inf, norm: str = "max") -> Fit:
+def tamed(window: Array, fit: Fit, tol: float = np.inf, norm: str = "max", scales: Array | None = None) -> Fit:
     "A fit that still meets `tol` if `fit` did, in which lines with gaps have the most ordinary weights."
-    limit = max(tol * (1 - 1e-7), 1e-290) if norm == "max" else np.inf
-    for _ in range(4 if np.isnan(window).any() else 0):
+    if not np.isnan(window).any():
+        return fit
+    limit = max(tol * (1 - 1e-7), 1e-200) if norm == "max" else np.inf
+    scales = np.ones(window.shape) if scales is None else scales
+    for _ in range(4):
         with np.errstate(over="ignore"):
-            trial = _tame_rows(window, fit, limit)
-        fit = (trial if error_of(window, trial, norm) <= tol else fit).T
-        window = window.T
+            trial = _tame_rows(window, fit, limit / scales)
+        fit = (trial if error_of(window, trial, norm, scales) <= tol else fit).T
+        window, scales = window.T, scales.T
     return fit

@@ -17,7 +17,7 @@ from ...foundations.matrices import Matrix
 from ...foundations.ranking import rank_order
 from ...foundations.short_lists import except_for
 from ...heuristics import peeled
-from .cores import LineRule, scan
+from .cores import LineRule, Scales, scan
 from .fitting import Fit, flip, measure, refit, residual_of
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #7c26aa8b
@@ -31,10 +31,15 @@ class Goal(NamedTuple):
     rule: LineRule = LineRule()
     deadline: float = math.inf
     enough: float = math.inf  # a size at which to stop growing
+    scales: Scales | None = None  # if the cells have limits of their own; `tol` is then of the scaled errors
+    bare_squares: bool = False  # whether a block of k+1 by k+1 counts
 
     @property
     def T(self) -> "Goal":
-        return self._replace(least=self.least[::-1])
+        return self._replace(least=self.least[::-1], scales=self.scales and self.scales.T)
+
+    def scales_on(self, fit: Fit) -> Array | None:
+        return self.scales.take(fit.rows, fit.cols) if self.scales else None
 
     @property
     def limit(self) -> float:
@@ -52,10 +57,11 @@ class Block(NamedTuple):
     fit: Fit
     window: Array
     size: int  # entries that are observed and not zero
+    scales: Array | None = None
 
 
-def error_of(window: Array, fit: Fit, norm: str) -> float:
-    residual = residual_of(window, fit)
+def error_of(window: Array, fit: Fit, norm: str, scales: Array | None = None) -> float:
+    residual = residual_of(window, fit, scales)
     if norm != "spectral":
         return float(
             np.abs(residual).max() if norm == "max" else np.sqrt(np.einsum("ij,ij", residual, residual))
@@ -94,10 +100,10 @@ def sound_lines(window: Array, fit: Fit, goal: Goal) -> tuple[Array, Array]:
     return kept[0], kept[1]
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #c1b76281
-def _costs(window: Array, fit: Fit, goal: Goal) -> tuple[Array, float, float, int]:
+def _costs(window: Array, fit: Fit, goal: Goal, scales: Array | None) -> tuple[Array, float, float, int]:
     "Each cell's cost, their sum, the sum allowed, and the block's size."
     cost = np.zeros(window.shape, np.float32)
-    table = measure(window, fit.left, fit.right, goal.limit, cost if goal.norm == "max" else None)
+    table = measure(window, fit.left, fit.right, goal.limit, cost if goal.norm == "max" else None, scales)
     if goal.norm == "max":
         return cost, float(table.misses.sum()), 0.0, int(table.nonzero.sum())
     allowed = _squares_allowed(window, fit, goal)
@@ -115,7 +121,8 @@ def settle(window: Array, fit: Fit, goal: Goal, to_beat: int = 0) -> Block | Non
     "A part of the fit that meets the goal, or None once it cannot be larger than `to_beat`."
     least, refitted = (max(goal.least[0], fit.free[1] + 1), max(goal.least[1], fit.free[0] + 1)), False
     while fit.shape[0] >= least[0] and fit.shape[1] >= least[1] and time.time() < goal.deadline:
-        cost, total, allowed, size = _costs(window, fit, goal)
+        scales = goal.scales_on(fit)
+        cost, total, allowed, size = _costs(window, fit, goal, scales)
         if size <= to_beat:
             return None
         if size < window.size and (total <= allowed or size < window.size / 2):
@@ -124,13 +131,13 @@ def settle(window: Array, fit: Fit, goal: Goal, to_beat: int = 0) -> Block | Non
                 (window, fit), refitted = _cut(window, fit, rows, cols), False
                 continue
         if total <= allowed:
-            return Block(fit, window, size)
+            return Block(fit, window, size, scales)
         if not refitted:
             flipped, sweeps = flip(window), 1 if window.size > 4096 else 2
             if goal.norm != "max" or total > size / 10:
-                fit = refit(window, fit, sweeps, 0.0, flipped)
+                fit = refit(window, fit, sweeps, 0.0, flipped, scales)
             if goal.norm == "max":
-                fit = refit(window, fit, sweeps, goal.slack, flipped)
+                fit = refit(window, fit, sweeps, goal.slack, flipped, scales)
             refitted = True
             continue
         weight = float(cost.sum())
@@ -161,9 +168,10 @@ def _offer(matrix: Matrix, fit: Fit, goal: Goal, spare: float) -> _Offer:
     rows = rows[outside[rows]]
     typical = goal.limit**2 if goal.norm == "max" else max(spare, 4 * goal.limit**2 / min(a, b))
     if matrix.shape[0] * b > 2**18 and b >= 32 * fit.free[0]:
-        table = scan(matrix, rows, fit.part(slice(None), slice(None, None, b // (16 * fit.free[0]))))[1]
+        thinned = fit.part(slice(None), slice(None, None, b // (16 * fit.free[0])))
+        table = scan(matrix, rows, thinned, scales=goal.scales)[1]
         rows = rows[table.squares <= typical * (table.observed if goal.norm == "max" else 1)]
-    left, table = scan(matrix, rows, fit, goal.limit, goal.slack)
+    left, table = scan(matrix, rows, fit, goal.limit, goal.slack, goal.scales)
     near = goal.rule.standing(table.observed, table.nonzero, b, fit.free) >= 1
     near &= table.misses <= _NEAR * table.observed if goal.norm == "max" else table.squares <= typical
     rows, left, squares, misses = rows[near], left[near], table.squares[near], table.misses[near]
@@ -177,7 +185,7 @@ def _offer(matrix: Matrix, fit: Fit, goal: Goal, spare: float) -> _Offer:
 # %% ../../../nbs/search/tight/03_growth.ipynb #f3de2bab
 def has_near_misses(matrix: Matrix, fit: Fit, goal: Goal) -> bool:
     "Whether any line outside the block fits it, or nearly does, in the max norm."
-    return any(len(_offer(side, part, goal, 0.0).rows) for side, part in ((matrix, fit), (matrix.T, fit.T)))
+    return any(len(_offer(*side, 0.0).rows) for side in ((matrix, fit, goal), (matrix.T, fit.T, goal.T)))
 
 
 def _joined(fit: Fit, offer: _Offer, count: int) -> Fit:
@@ -198,7 +206,7 @@ def grow(matrix: Matrix, block: Block, goal: Goal) -> tuple[Block, list[_Offer]]
     axis, blocked = 0, False
     while len(offers) < 2 and block.size < goal.enough and time.time() < goal.deadline:
         side, fit = (matrix.T, block.fit.T) if axis else (matrix, block.fit)
-        offers[axis] = offer = _offer(side, fit, goal, _spare(block, goal))
+        offers[axis] = offer = _offer(side, fit, goal.T if axis else goal, _spare(block, goal))
         grown = None
         if offer.n_fitting:
             most = goal.enough / len(fit.cols) + 1 if blocked else len(fit.rows)
@@ -235,9 +243,9 @@ def _release(
     if count <= 0 or not len(offers[axis].rows):
         return None
     fit = _joined(fit, offers[axis], 2 * len(fit.rows))
-    window = side.take(fit.rows, fit.cols)
-    fit = refit(window, fit)
-    objections = (residual_of(window, fit) ** 2).sum(axis=0)
+    window, scales = side.take(fit.rows, fit.cols), turned.scales_on(fit)
+    fit = refit(window, fit, scales=scales)
+    objections = (residual_of(window, fit, scales) ** 2).sum(axis=0)
     fit = fit.part(slice(None), np.sort(rank_order(objections / goal.tol**2, len(fit.cols) - count)))
     fit = fit.T if axis else fit
     return settle(matrix.take(fit.rows, fit.cols), fit, goal, int(_SETBACK * block.size))

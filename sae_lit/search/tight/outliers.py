@@ -15,10 +15,11 @@ from ...foundations.compiling import Array
 from ...foundations.matrices import Matrix, shared_cells
 from ...foundations.short_lists import except_for
 from ..background.densities import Background
-from .fitting import Fit
+from .cores import map_scaled
+from .fitting import Fit, residual_of
 from .growth import Goal, error_of, settle
 from .robust_fits import robust_rows
-from .score import WILD, Scored, residuals, surprise
+from .score import WILD, Scored, surprise
 
 # %% ../../../nbs/search/tight/08_outliers.ipynb #9ff96269
 def _room(observed: Array, share: float) -> Array:
@@ -65,7 +66,7 @@ def _lines_with_room(beyond: Array, seen: Array, share: float) -> list[Array]:
 def settle_with_outliers(window: Array, fit: Fit, goal: Goal, share: float) -> Scored | None:
     "A part of `fit` that meets the goal outside its wild cells. Its surprise is left at zero."
     while True:
-        beyond = np.abs(residuals(window, fit)) > _reach(goal, fit.shape)
+        beyond = np.abs(residual_of(window, fit, goal.scales_on(fit))) > _reach(goal, fit.shape)
         rows, cols = _lines_with_room(beyond, window == window, share)
         if (len(rows), len(cols)) != fit.shape:
             window, beyond, fit = window[np.ix_(rows, cols)], beyond[np.ix_(rows, cols)], fit.part(rows, cols)
@@ -73,13 +74,17 @@ def settle_with_outliers(window: Array, fit: Fit, goal: Goal, share: float) -> S
             return None
         if block.fit.shape == fit.shape:
             size = int(np.count_nonzero(np.abs(window) > 0))
-            return Scored(block.fit, size, error_of(block.window, block.fit, goal.norm), 0.0, beyond)
+            return Scored(
+                block.fit, size, error_of(block.window, block.fit, goal.norm, block.scales), 0.0, beyond
+            )
         window, fit = window[shared_cells(*fit[:2], *block.fit[:2])[0]], block.fit
 
 # %% ../../../nbs/search/tight/08_outliers.ipynb #8d3dbde4
-def _misses(right: Array, free: int, reach: float, strip: Array) -> tuple[Array, ...]:
-    left = robust_rows(strip, right, free, np.full(len(strip), reach / WILD))
-    beyond = np.abs(strip - np.einsum("ip,jp->ij", left, right)) > reach
+def _misses(
+    right: Array, free: int, reach: float, strip: Array, scales: Array | None = None
+) -> tuple[Array, ...]:
+    left = robust_rows(strip, right, free, np.full(len(strip), reach / WILD), scales)
+    beyond = np.abs(strip - np.einsum("ip,jp->ij", left, right)) * (1 if scales is None else scales) > reach
     return left, beyond, (strip == strip).sum(axis=1), (np.abs(strip) > 0).sum(axis=1)
 
 
@@ -87,7 +92,9 @@ def _with_more_rows(matrix: Matrix, fit: Fit, wild: Array, goal: Goal, share: fl
     if not len(rows := except_for(matrix.rows_touching(fit.cols), fit.rows)):
         return fit
     scan = partial(_misses, fit.right, fit.free[0], _reach(goal, fit.shape))
-    left, beyond, observed, nonzero = map(np.concatenate, zip(*matrix.map_strips(scan, rows, fit.cols)))
+    left, beyond, observed, nonzero = map(
+        np.concatenate, zip(*map_scaled(matrix, scan, rows, fit.cols, goal.scales))
+    )
     misses, used, joined = beyond.sum(axis=1), wild.sum(axis=0), list[int]()
     able = (misses <= _room(observed, share)) & (
         goal.rule.standing(observed - misses, nonzero - misses, len(fit.cols), fit.free) >= 1
@@ -109,7 +116,7 @@ def improve_with_outliers(
     axis = failures = 0
     while failures < 2 and best.wild is not None:
         if axis:
-            fit = _with_more_rows(matrix.T, best.fit.T, best.wild.T, goal, share).T
+            fit = _with_more_rows(matrix.T, best.fit.T, best.wild.T, goal.T, share).T
         else:
             fit = _with_more_rows(matrix, best.fit, best.wild, goal, share)
         grown = settle_with_outliers(matrix.take(fit.rows, fit.cols), fit, goal, share)

@@ -28,7 +28,7 @@ from ...foundations.matrices import Matrix, Sparse
 from ...foundations.options import LocalOptions, Option, RunOptions, defaults_of
 from ...foundations.results import NORMS, Objective, Submatrix
 from ..background.densities import BACKGROUNDS
-from .cores import LineRule
+from .cores import LineRule, Scales
 from .fitting import Fit
 from .growth import Goal
 
@@ -84,16 +84,20 @@ class Question:
     deadline: float = math.inf
     wary: bool = False  # whether the lines are known to be correlated, so that most starts lead nowhere
     any_rank: bool = False  # whether each block gets its own; `rank` is then the one being tried
+    bare_squares: bool = False  # whether a block of k+1 by k+1 counts, as it does if `min_shape` was given
+    scales: Scales | None = None  # of cells that have limits of their own
+    offset_axes: tuple[int, ...] = (0, 1)  # the sides that `affine` may give offsets to
 
     @property
     def goal(self) -> Goal:
-        return Goal(self.tol or math.inf, self.norm, self.min_shape, LineRule(self.min_observed), self.deadline)
+        goal = Goal(self.tol or math.inf, self.norm, self.min_shape, LineRule(self.min_observed), self.deadline)
+        return goal._replace(scales=self.scales, bare_squares=self.bare_squares)
 
     @property
     def models(self) -> list[tuple[int, int]]:
         "The weights that a row and a column may choose: plain, or with a translation on either side."
         k = self.rank
-        return [(k + 1, k), (k, k + 1)] if self.affine else [(k, k)]
+        return [(k, k + 1) if axis else (k + 1, k) for axis in self.offset_axes] if self.affine else [(k, k)]
 
 # %% ../../../nbs/search/tight/09_question.ipynb #c908c31c
 def _least_shape(min_shape: Any, shape: tuple[int, int]) -> tuple[int, int]:
@@ -143,6 +147,7 @@ def ask(matrix: Matrix, rank: Any = 1, tol: Any = "auto", **given: Any) -> Quest
         aim="size" if tol and _objective_name(options["objective"]) in (None, "size") else "surprise",
         objective=_objective_name(options["objective"]),
         any_rank=any_rank,
+        bare_squares=bool(tol) and options["min_shape"] is not None,
     )
 
 # %% ../../../nbs/search/tight/09_question.ipynb #1eaecd59
@@ -162,7 +167,7 @@ def describe(matrix: Matrix, question: Question, method: str) -> dict[str, Any]:
     info = {
         name: value
         for name, value in vars(question).items()
-        if name not in ("aim", "objective", "deadline", "wary", "any_rank")
+        if name not in ("aim", "objective", "deadline", "wary", "any_rank", "scales", "offset_axes")
     }
     asked = {"rank": "auto" if question.any_rank else question.rank, "tol": question.tol or "auto"}
     return {"method": method, **info, **asked, **reading_of(matrix)}

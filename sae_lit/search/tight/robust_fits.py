@@ -10,7 +10,7 @@ import numpy as np
 
 from ...foundations.compiling import Array, summing_kernel
 from ..background.densities import Background
-from .fitting import Fit, flip, newton_step, row_residual
+from .fitting import Fit, fit_rows, flip, newton_step, row_residual
 from .score import Noise, noise_of, sampled
 
 # %% ../../../nbs/search/tight/05_robust_fits.ipynb #38e5c2ad
@@ -71,8 +71,8 @@ def _fit_one_robustly(window: Array, basis: Array, weights: Array, sigmas: Array
         weights[i] = weight
 
 # %% ../../../nbs/search/tight/05_robust_fits.ipynb #c0ec511e
-def robust_rows(window: Array, right: Array, free: int, sigmas: Array) -> Array:
-    "Each row's weights, for noise of `sigmas` in each row."
+def robust_rows(window: Array, right: Array, free: int, sigmas: Array, scales: Array | None = None) -> Array:
+    "Each row's weights, for noise of `sigmas` in each row, after any `scales`."
     weights, basis = np.zeros((len(window), right.shape[1])), np.ascontiguousarray(right.T)
     if len(basis) == 1:
         _fit_one_robustly(window, basis[0], weights.ravel(), sigmas, np.empty(len(right)))
@@ -81,6 +81,10 @@ def robust_rows(window: Array, right: Array, free: int, sigmas: Array) -> Array:
         strength = len(right) / free / np.maximum(squares.sum(axis=1), 1e-300) @ squares
         scratch = np.empty(len(right)), np.empty(max(len(right), free)), np.empty((free, free + 1))
         _fit_robustly(window, basis, weights, sigmas, 1 / (1 + strength), *scratch)
+    if scales is not None:  # a few more passes, with Cauchy weights on the scaled residuals
+        for width in 16, 8, 4, 4:  # in σ
+            z = np.nan_to_num(window - weights @ basis) * scales / sigmas[:, None]
+            weights = fit_rows(window, right, free, weights, scales=scales / np.hypot(1, z / width))
     return weights
 
 # %% ../../../nbs/search/tight/05_robust_fits.ipynb #0c329b99

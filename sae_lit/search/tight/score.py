@@ -238,7 +238,7 @@ class Scored(NamedTuple):
 
 def scored(background: Background, block: Block, norm: str) -> Scored:
     "With least-squares factors, if they err no more."
-    squares = refit(block.window, block.fit, 2)
-    errors = [error_of(block.window, fit, norm) for fit in (squares, block.fit)]
+    squares = refit(block.window, block.fit, 2, scales=block.scales)
+    errors = [error_of(block.window, fit, norm, block.scales) for fit in (squares, block.fit)]
     fit = squares if errors[0] <= errors[1] else block.fit
     return Scored(fit, block.size, min(errors), surprise(background, block.window, fit))

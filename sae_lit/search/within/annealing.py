@@ -16,12 +16,12 @@ from ..tight.cores import LineRule
 from ..tight.fitting import Fit
 
 # %% ../../../nbs/search/within/01_annealing.ipynb #217b05c2
-def fit_of_weights(columns: Array, weights: Array, rule: LineRule) -> Fit:
+def fit_of_weights(columns: Array, weights: Array, rule: LineRule, limits: Array | float = 1.0) -> Fit:
     "The block that `weights` stand for. `columns` is the transposed matrix, in units of the tolerance."
     cols = np.flatnonzero(weights)
     entries, right = columns[cols], weights[cols, None]
-    low = np.fmax.reduce((entries - np.sign(right)) / right)
-    high = np.fmin.reduce((entries + np.sign(right)) / right)
+    reach = np.sign(right) * np.broadcast_to(limits, columns.shape)[cols]
+    low, high = np.fmax.reduce((entries - reach) / right), np.fmin.reduce((entries + reach) / right)
     standing = rule.standing((entries == entries).sum(0), (np.abs(entries) > 0).sum(0), len(cols), (1, 1))
     rows = np.flatnonzero((low <= high) & (standing >= 1))
     return Fit(rows, cols, (low + high)[rows, None] / 2, right, (1, 1))

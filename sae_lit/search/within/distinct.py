@@ -18,6 +18,7 @@ from ...foundations.results import score_with
 from ...foundations.short_lists import among
 from ...heuristics import peeled
 from ..background.densities import background_of
+from ..tight.candidates import bare
 from ..tight.fitting import Fit
 from ..tight.growth import error_of, settle
 from ..tight.outliers import settle_with_outliers
@@ -79,7 +80,7 @@ def _settled(matrix: Matrix, found: Scored, fit: Fit, question: Question) -> Sco
     if (block := settle(window, fit, goal)) is None:
         return None
     wild = wild[shared_cells(*found.fit[:2], *block.fit[:2])[0]]
-    error = error_of(block.window, block.fit, question.norm)
+    error = error_of(block.window, block.fit, question.norm, block.scales)
     return Scored(block.fit, block.size + int(wild.sum()), error, 0.0, None if found.wild is None else wild)
 
 # %% ../../../nbs/search/within/05_distinct.ipynb #53fa31e8
@@ -94,21 +95,24 @@ def distinct_part(
     fit = _within_overlap(found.fit, earlier, max_overlap)
     while (block := _settled(matrix, found, fit, question)) and block.fit.shape != fit.shape:
         fit = _within_overlap(block.fit, earlier, max_overlap)
-    if block is None:
+    if block is None or bare(block.fit, matrix, question):
         return None
     unseen = np.where(covers_of(fit, earlier).any(axis=0), np.nan, matrix.take(fit.rows, fit.cols))
     saved = surprise(background_of(rest, question.background), unseen, block.fit)
-    return block._replace(surprise=saved) if saved > STANDS_OUT else None
+    return block._replace(surprise=saved) if question.tol or saved > STANDS_OUT else None
 
 # %% ../../../nbs/search/within/05_distinct.ipynb #89984715
 _TESTED = 12  # candidates in a turn; the rest are mostly copies of these
 
 
-def _next_block(matrix: Matrix, search: Search, earlier: list[Fit], max_overlap: float) -> Scored | None:
-    standing_out = [each for each in search.candidates if each.surprise > STANDS_OUT]
-    best = sorted(standing_out, key=search.merit, reverse=True)[:_TESTED]
+def _next_block(
+    matrix: Matrix, search: Search, earlier: list[Fit], max_overlap: float, least: float
+) -> Scored | None:
+    "The best distinct block with a surprise over `least`."
+    eligible = [each for each in search.candidates if each.surprise > least]
+    best = sorted(eligible, key=search.merit, reverse=True)[:_TESTED]
     parts = (distinct_part(matrix, search.matrix, each, earlier, search.question, max_overlap) for each in best)
-    return max(filter(None, parts), key=search.merit, default=None)
+    return max((part for part in parts if part and part.surprise > least), key=search.merit, default=None)
 
 
 def _without(fit: Fit, search: Search, seed: int, span: tuple[float, float]) -> Search:
@@ -132,9 +136,9 @@ def _verdict_on(block: Scored, search: Search, verdict: dict[str, Any]) -> dict[
 
 # %% ../../../nbs/search/within/05_distinct.ipynb #a4620302
 def distinct_blocks(
-    search: Search, max_overlap: float, starts: Sequence[tuple[Array, Array]] = ()
+    search: Search, max_overlap: float, starts: Sequence[tuple[Array, Array]] = (), least: float = STANDS_OUT
 ) -> Iterator[Found]:
-    "The best block of a `search` that has not begun, then others for as long as they stand out."
+    "The best block of a `search` that has not begun, then others while their surprise is over `least`."
     matrix, question, earlier = search.matrix, search.question, list[Fit]()
     verdict, block = conclude(run_ranks(search, starts)), search.best
     while block and (question.tol or block.surprise > STANDS_OUT):
@@ -145,4 +149,4 @@ def distinct_blocks(
         start, end = search.span
         search = _without(block.fit, search, random_key(question.seed, len(earlier)), (end, 2 * end - start))
         verdict = conclude(run_ranks(search), proof=False)
-        block = _next_block(matrix, search, earlier, max_overlap)
+        block = _next_block(matrix, search, earlier, max_overlap, least)

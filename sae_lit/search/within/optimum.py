@@ -15,16 +15,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...foundations.compiling import Array, inner_kernel
+from ..tight.fitting import flip
 from ..tight.growth import Block, Goal, settle
 from .annealing import fit_of_weights
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #7807415e
-def ratio_limits(X: Array, tol: float) -> Array:
+def ratio_limits(X: Array, tol: Array | float) -> Array:
     "The limit of row i on d[k] - d[j] is at [j, k, opposed, i]; `opposed` is 1 for weights of opposite signs."
     first, second = X.T[:, None, None, :], X.T[None, :, None, :] * np.array([[1], [-1]])
+    by_column = np.broadcast_to(tol, X.shape).T
+    own, other = by_column[:, None, None, :], by_column[None, :, None, :]  # the two cells' tolerances
     with np.errstate(all="ignore"):
-        limits = np.log((np.sign(first) * second + tol).clip(0) / (np.abs(first) - tol))
-    return np.where((np.abs(first) > tol) & (second == second), limits, np.inf)
+        limits = np.log((np.sign(first) * second + other).clip(0) / (np.abs(first) - own))
+    return np.where((np.abs(first) > own) & (second == second), limits, np.inf)
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #a9d25eb3
 @inner_kernel
@@ -229,7 +232,9 @@ def _largest(prover: _Prover, choice: Choice, to_beat: int, work: float) -> tupl
     observed, nonzero = 1.0 * (entries == entries), 1.0 * (np.abs(entries) > 0)
     sizes = nonzero.sum(axis=0)
     sizes *= goal.rule.standing(observed.sum(axis=0), sizes, len(choice), (1, 1)) >= 1
-    least = max(goal.least[0], 3 if len(choice) == 2 else 2)  # a 2×2 block says nothing
+    least = max(
+        goal.least[0], 3 if len(choice) == 2 and not goal.bare_squares else 2
+    )  # a 2×2 block says nothing
     rules: list[tuple[Array, float]] = [(np.ones((1, len(sizes))), least)]
     if not nonzero.all():
         rules += [(observed, 2), (observed - goal.rule.min_observed, -1e-9), (2 * nonzero - observed, 0)]
@@ -324,6 +329,11 @@ class Proof(NamedTuple):
     upper_bound: int
 
 
+def _widths(goal: Goal, rows: Array, cols: Array) -> Array:
+    "Each cell's limit, in units of the tolerance."
+    return 1 / goal.scales.take(rows, cols) if goal.scales else np.ones((1, 1))
+
+
 def _as_block(X: Array, limits: Array, rows: Array, choice: Choice, goal: Goal) -> Block | None:
     cols, signs = np.array(choice).T
     zone = limits[cols[:, None], cols, signs[:, None] ^ signs][:, :, rows].min(axis=2)
@@ -334,7 +344,8 @@ def _as_block(X: Array, limits: Array, rows: Array, choice: Choice, goal: Goal) 
     if zone.min() == -np.inf or not _close(zone):
         return None
     logs, window = (zone - zone.T).mean(axis=0) / 2, X[np.ix_(rows, cols)]
-    fit = fit_of_weights(window.T / goal.limit, (1 - 2 * signs) * np.exp(logs - logs.max()), goal.rule)
+    weights = (1 - 2 * signs) * np.exp(logs - logs.max())
+    fit = fit_of_weights(window.T / goal.limit, weights, goal.rule, _widths(goal, rows, cols).T)
     if fit.shape != window.shape:
         return None
     return settle(window, fit._replace(rows=rows, cols=cols, left=fit.left * goal.limit), goal)
@@ -344,11 +355,14 @@ def prove(X: Array, goal: Goal, to_beat: int, work: float) -> Proof:
     "The largest block of `X` at rank 1 in the max norm, as far as `work` allows."
     if X.shape[0] < X.shape[1]:
         block, bound = prove(np.ascontiguousarray(X.T), goal.T, to_beat, work)
-        return Proof(block and Block(block.fit.T, np.ascontiguousarray(block.window.T), block.size), bound)
-    walk, bound = _search(X, ratio_limits(X, goal.tol * (1 + 1e-9)) + 1e-13, goal, to_beat, work)
+        return Proof(
+            block and Block(block.fit.T, flip(block.window), block.size, goal.scales_on(block.fit.T)), bound
+        )
+    widths = _widths(goal, *map(np.arange, X.shape))
+    walk, bound = _search(X, ratio_limits(X, widths * goal.tol * (1 + 1e-9)) + 1e-13, goal, to_beat, work)
     if walk.best is None:
         return Proof(None, bound)
-    strict = ratio_limits(X, goal.limit * (1 - 1e-7)) - 1e-13
+    strict = ratio_limits(X, widths * goal.limit * (1 - 1e-7)) - 1e-13
     if (block := _as_block(X, strict, *walk.best, goal)) is None:
         best = _search(X, strict, goal, to_beat, work)[0].best
         block = best and _as_block(X, strict, *best, goal)

@@ -172,8 +172,8 @@ def restart(matrix: Matrix, task: tuple[list[Scored], Question]) -> list[Scored]
     (reached, question), kept = task, list[Entry]()
     for block in reached:
         kept = shortlisted(kept, block.size, block.fit) if block.wild is None else kept
-    if question.models == [(1, 1)] and question.norm == "max":
+    if question.models == [(1, 1)] and question.norm == "max" and not question.scales:
         fits = _by_annealing(matrix, kept, question)
     else:
         fits = [fit for _, fit in _best_of_trials(partial(_refined, matrix, question.goal), kept, 0, question)]
-    return next((refine(matrix, fit, question) for fit in fits if not bare(fit, matrix)), [])
+    return next((refine(matrix, fit, question) for fit in fits if not bare(fit, matrix, question)), [])

@@ -20,6 +20,7 @@ from ...foundations.matrices import Matrix, shared_cells
 from ...foundations.running import Runner
 from ...foundations.short_lists import except_for
 from ..background.densities import background_of
+from ..tight.cores import Scales, map_scaled
 from ..tight.fitting import Fit, fit_rows, refit, residual_of
 from ..tight.gaps import tamed
 from ..tight.growth import Goal, grow, settle
@@ -30,30 +31,30 @@ from ..tight.rounds import Search
 from ..tight.score import STANDS_OUT, Scored, finest_tolerance, surprise
 
 # %% ../../../nbs/search/within/06_sums.ipynb #d23efcb6
-def _accepted(window: Array, left: Array, right: Array, reach: float) -> Array:
+def _accepted(window: Array, left: Array, right: Array, reach: Array | float) -> Array:
     return (np.abs(window - np.einsum("ip,jp->ij", left, right)) <= reach) & (window != 0)
 
 
-def _consensus(right: Array, free: int, tol: float, strip: Array) -> Array:
+def _consensus(right: Array, free: int, tol: float, strip: Array, scales: Array | None = None) -> Array:
     "For each row: the number of entries that accept its best weights, the number observed, and the weights."
     rng, strength = np.random.default_rng(0), np.abs(right).max(axis=1) + 1e-300
-    best = np.zeros(strip.shape, bool)
+    best, limit = np.zeros(strip.shape, bool), tol if scales is None else tol / scales
     for _ in range(6 * 2**free):
         cols = np.argsort(rng.exponential(size=len(right)) / strength)[:free]  # faint columns mislead
-        accepted = _accepted(strip, fit_rows(strip.take(cols, 1), right[cols], free), right, 3 * tol)
+        accepted = _accepted(strip, fit_rows(strip.take(cols, 1), right[cols], free), right, 3 * limit)
         better = accepted.sum(axis=1) > best.sum(axis=1)
         best[better] = accepted[better]
-    left = fit_rows(np.where(best, strip, np.nan), right, free)
+    left = fit_rows(np.where(best, strip, np.nan), right, free, scales=scales)
     return np.column_stack(
-        [_accepted(strip, left, right, 1.5 * tol).sum(axis=1), (np.abs(strip) > 0).sum(axis=1), left]
+        [_accepted(strip, left, right, 1.5 * limit).sum(axis=1), (np.abs(strip) > 0).sum(axis=1), left]
     )
 
 # %% ../../../nbs/search/within/06_sums.ipynb #dec4e63b
-def _extend_rows(matrix: Matrix, fit: Fit, tol: float) -> Fit:
+def _extend_rows(matrix: Matrix, fit: Fit, tol: float, scales: Scales | None) -> Fit:
     rows, free = except_for(matrix.rows_touching(fit.cols), fit.rows), fit.free[0]
     if not len(rows):
         return fit
-    table = np.vstack(matrix.map_strips(partial(_consensus, fit.right, free, tol), rows, fit.cols))
+    table = np.vstack(map_scaled(matrix, partial(_consensus, fit.right, free, tol), rows, fit.cols, scales))
     trials, extra = len(fit.cols) - free, (table[:, 0] - free).clip(0)
     outside = np.concatenate([extra, np.zeros(matrix.shape[0] - len(fit.rows) - len(rows))])
     usual = np.median(outside)
@@ -63,17 +64,20 @@ def _extend_rows(matrix: Matrix, fit: Fit, tol: float) -> Fit:
     return Fit(joined[order], fit.cols, np.vstack([fit.left, table[joins, 2:]])[order], fit.right, fit.free)
 
 
-def _explained_part(matrix: Matrix, fit: Fit, tol: float) -> Array:
+def _explained_part(matrix: Matrix, fit: Fit, tol: float, scales: Array | None = None) -> Array:
     window = matrix.take(fit.rows, fit.cols)
-    return np.where(np.abs(residual_of(window, fit)) <= 1.5 * tol, window, np.nan)
+    return np.where(np.abs(residual_of(window, fit, scales)) <= 1.5 * tol, window, np.nan)
 
 # %% ../../../nbs/search/within/06_sums.ipynb #226aa150
-def extend(matrix: Matrix, fit: Fit, tol: float, deadline: float = math.inf) -> Fit:
+def extend(
+    matrix: Matrix, fit: Fit, tol: float, deadline: float = math.inf, scales: Scales | None = None
+) -> Fit:
     "`fit` with the rows and columns that follow it on enough of their entries."
     for _ in range(3):
         for side in (matrix, matrix.T) if time.time() < deadline else ():
-            fit = _extend_rows(side, fit, tol)
-            fit = refit(_explained_part(side, fit, tol), fit).T
+            fit = _extend_rows(side, fit, tol, scales)
+            own = scales.take(fit.rows, fit.cols) if scales else None
+            fit, scales = refit(_explained_part(side, fit, tol, own), fit, scales=own).T, scales and scales.T
     return fit
 
 # %% ../../../nbs/search/within/06_sums.ipynb #fe2f6174
@@ -109,7 +113,7 @@ def _settle_all(matrix: Matrix, fits: dict[int, Fit], goal: Goal, share: float) 
     return fits
 
 # %% ../../../nbs/search/within/06_sums.ipynb #81f76897
-def _subtracted(matrix: Matrix, fit: Fit, explained: float, filler: float = 0.0) -> Matrix:
+def _subtracted(matrix: Matrix, fit: Fit, explained: Array | float, filler: float = 0.0) -> Matrix:
     "Entries within `explained` of the fit become `filler`, and so drop out of later searches."
     rest = _less(matrix.take(fit.rows, fit.cols), fit.rows, fit.cols, [fit])
     return matrix.edited(fit.rows, fit.cols, np.where(np.abs(rest) <= explained, filler, rest))
@@ -124,9 +128,9 @@ def reconcile(
         for key, fit in fits.items():
             if time.time() > deadline:  # settling alone makes the sum meet the goal
                 return _settle_all(matrix, fits, goal, share)
-            window = remainder_of(matrix, fits, key)
-            window[np.abs(residual_of(window, fit)) > reach * goal.tol] = np.nan  # not yet explained
-            fits[key] = refit(window, fit, 1, slack)
+            window, scales = remainder_of(matrix, fits, key), goal.scales_on(fit)
+            window[np.abs(residual_of(window, fit, scales)) > reach * goal.tol] = np.nan  # not yet explained
+            fits[key] = refit(window, fit, 1, slack, scales=scales)
     fits = _settle_all(matrix, fits, goal, share)
     for key, fit in [] if share else fits.items():  # a line lost on the way may fit now
         if time.time() > deadline:
@@ -184,10 +188,11 @@ def _next_tight(
             if runner.late:
                 return best or Pattern(core, core.fit, tol)
             wide, background = (
-                extend(rest, core.fit, tol, runner.deadline),
+                extend(rest, core.fit, tol, runner.deadline, question.scales),
                 background_of(rest, question.background),
             )
-            score = surprise(background, explained := _explained_part(rest, wide, tol), wide)
+            explained = _explained_part(rest, wide, tol, question.goal.scales_on(wide))
+            score = surprise(background, explained, wide)
             if (
                 not question.tol and score < core.surprise
             ):  # one tolerance for all cells does not suit this block
@@ -217,7 +222,9 @@ def tight_patterns(
         found.append(pattern)
         if runner.late:
             break
-        rest = _subtracted(rest, pattern.wide, 1.5 * pattern.tol, 0.0 if question.tol else np.nan)
+        scales = question.goal.scales_on(pattern.wide)
+        explained = 1.5 * pattern.tol / (1 if scales is None else scales)
+        rest = _subtracted(rest, pattern.wide, explained, 0.0 if question.tol else np.nan)
     return found
 
 # %% ../../../nbs/search/within/06_sums.ipynb #ffe1f483
@@ -241,7 +248,7 @@ def fitted_together(
     for key in fits if matrix.stats.n_missing else ():
         window = remainder_of(matrix, fits, key)
         if np.isnan(window).any():
-            tol = np.inf if key in layers else goal.limit
-            window[np.abs(residual_of(window, fits[key])) > tol] = np.nan  # outliers stay outliers
-            fits[key] = tamed(window, fits[key], tol)
+            tol, scales = np.inf if key in layers else goal.limit, goal.scales_on(fits[key])
+            window[np.abs(residual_of(window, fits[key], scales)) > tol] = np.nan  # outliers stay outliers
+            fits[key] = tamed(window, fits[key], tol, scales=scales)
     return fits

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ...foundations.matrices import Matrix
+from ...foundations.limits import Limits
+from ...foundations.matrices import Dense, Matrix
 from ..background.densities import background_of
 from ..seeds.stopping import MISS_LIMIT
+from ..tight.cores import Scales
 from ..tight.growth import Goal, has_near_misses
 from ..tight.question import Question
 from ..tight.rounds import Search, explains_all
@@ -32,7 +34,7 @@ def is_clean(matrix: Matrix, block: Scored, question: Question) -> bool:
         errors = np.abs(residuals(matrix.take(fit.rows, fit.cols), fit))
         worst = np.nanmax(errors if block.wild is None else errors[~block.wild])
         tol = max(1.25 * float(worst), finest_tolerance(matrix.stats.scale))
-    return not has_near_misses(matrix, fit, Goal(tol, rule=question.goal.rule))
+    return not has_near_misses(matrix, fit, Goal(tol, rule=question.goal.rule, scales=question.scales))
 
 # %% ../../../nbs/search/within/04_verdict.ipynb #e5c548ae
 _MOST_LEADERS = 8  # with more, the run has not told them apart
@@ -60,7 +62,9 @@ _PROOF_LIMITS, _MOST_PROOF_LIMITS = 2**17, 2**21  # long side × short side², a
 def _prove(matrix: Matrix, task: tuple[int, Question, float]) -> tuple[list[Scored], int]:
     to_beat, question, work = task
     rows, cols = (np.flatnonzero(counts) for counts in matrix.stats[2:])
-    block, bound = prove(matrix.take(rows, cols), question.goal, to_beat, work)
+    table, scales = matrix.take(rows, cols), question.scales
+    goal = question.goal._replace(scales=scales and Scales(Limits(1 / scales.take(rows, cols)), Dense(table)))
+    block, bound = prove(table, goal, to_beat, work)
     if block is None:
         return [], bound
     block = block._replace(fit=block.fit._replace(rows=rows[block.fit.rows], cols=cols[block.fit.cols]))
