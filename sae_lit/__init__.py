@@ -16,10 +16,13 @@ if TYPE_CHECKING:
     from .foundations.results import Decomposition, Submatrix, to_frame
     from .guarantees import guarantee
     from .interface.assignment import assign
+    from .interface.effects import members
     from .interface.enrichment import enrich
     from .interface.estimator import SampleAndExpand
     from .interface.imputer import LowRankImputer
     from .interface.plots import plot_block, plot_frontier, plot_matrix, plot_profiles
+    from .interface.stability import stability
+    from .interface.summary_figure import plot_patterns
     from .paper_method import sample_and_expand, sample_and_expand_many
     from .problem import largest_row_subset
     from .search.decompose import decompose
@@ -45,16 +48,19 @@ __all__ = [
     "impute",
     "largest_row_subset",
     "load",
+    "members",
     "partition",
     "plan_effort",
     "plot_block",
     "plot_frontier",
     "plot_matrix",
+    "plot_patterns",
     "plot_profiles",
     "read_matrix",
     "sample_and_expand",
     "sample_and_expand_many",
     "save",
+    "stability",
     "sweep",
     "to_frame",
 ]
@@ -71,6 +77,9 @@ _HOMES = {
     "interface.estimator": "SampleAndExpand",
     "interface.imputer": "LowRankImputer",
     "interface.plots": "plot_block plot_frontier plot_matrix plot_profiles",
+    "interface.effects": "members",
+    "interface.stability": "stability",
+    "interface.summary_figure": "plot_patterns",
     "paper_method": "sample_and_expand sample_and_expand_many",
     "problem": "largest_row_subset",
     "search.decompose": "decompose",

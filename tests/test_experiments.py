@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_lit.experiments import datasets, noisy_designs, study_designs
+from sae_lit.experiments import datasets, noisy_designs, study_designs, union_designs
 from sae_lit.experiments.designs import Trial
 from sae_lit.experiments.protocol import EXPERIMENTS, run_experiment
 
@@ -94,6 +94,12 @@ def test_committed_tables_are_the_whole_protocol(name, monkeypatch):
     }
     monkeypatch.setattr(study_designs, "suite_studies", lambda: studies)
     monkeypatch.setitem(noisy_designs.PEERS, "UnPaSt", None)
+    monkeypatch.setattr(union_designs, "motion_sequences", lambda: dict.fromkeys(range(79), (None, None)))
+    monkeypatch.setattr(union_designs, "load_dataset", lambda name, scaled: np.ones((19, 2016)))
+    monkeypatch.setattr(union_designs, "known_groups", lambda name: np.arange(19))
+    stand_in = datasets.Study("any", np.ones((2, 2)), [], 1)
+    suite = pd.read_csv(BOOK / "results/suite.csv").study
+    monkeypatch.setattr(union_designs, "suite_studies", lambda: dict.fromkeys(suite, stand_in))
     points = pd.DataFrame(trial.point for trial in EXPERIMENTS[name]())
     assert table.runs.tolist() == points.groupby(list(points), sort=False).size().tolist()
 

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['SOURCES', 'CHECKED', 'BUNDLED', 'Source', 'data_folder', 'dataset_file', 'load_dataset', 'known_groups',
-           'motion_sequences', 'cancer_studies', 'Study', 'suite_studies']
+           'motion_sequences', 'cell_lines', 'cancer_studies', 'Study', 'suite_studies']
 
 # %% ../../nbs/experiments/datasets.ipynb #01fc212e
 import os
@@ -214,6 +214,33 @@ def motion_sequences() -> dict[str, tuple[Array, Array]]:
     if not (paths := sorted(folder.glob("*/*_truth.mat"))):
         raise FileNotFoundError(f"there are no sequences in {folder}; see nbs/experiments/datasets.ipynb")
     return {path.parent.name: (_tracks(path), _groups_in(path)) for path in paths}
+
+# %% ../../nbs/experiments/datasets.ipynb #5be1faab
+_MIXOLOGY = "https://raw.githubusercontent.com/LuyiTian/sc_mixology/7d00ffb0bd043467f365a9358d7312f294f13c9f"
+_PROTOCOLS = {
+    "celseq2": (
+        "a82aa89b8995aed412f4260c0adb343967e33a801af6f2e0aa647c1d897a5a21",
+        "78429916bac394d92d8c972059a8f195c5479ce578da04f1eb3ba599585ef3d9",
+    ),
+    "dropseq": (
+        "98c0bb6a9fbf4b93967ef82cef9985d7691cf59a31dc5b0b3699f70ed1a0fd08",
+        "4c48f3e13778e89192d9861095bc102cc0deb9eba1a7f47a093f5a058ce1aa6a",
+    ),
+}
+
+
+def cell_lines() -> tuple[pd.DataFrame, pd.DataFrame]:
+    "Raw counts, as cells by genes, and each cell's protocol and line."
+    counts, cells = [], []
+    for protocol, sums in _PROTOCOLS.items():
+        urls = (f"{_MIXOLOGY}/data/csv/sc_{protocol}.{kind}.csv.gz" for kind in ("count", "metadata"))
+        table, known = (pd.read_csv(_download(Source(url, each, _numbers))) for url, each in zip(urls, sums))
+        known = known[known.demuxlet_cls == "SNG"]
+        counts.append(table.T.loc[known.index].add_prefix(f"{protocol} ", axis=0))
+        cells.append(
+            pd.DataFrame({"protocol": protocol, "line": known.cell_line_demuxlet.array}, counts[-1].index)
+        )
+    return pd.concat(counts, join="inner"), pd.concat(cells)
 
 # %% ../../nbs/experiments/datasets.ipynb #a4afcdab
 def cancer_studies() -> dict[str, tuple[Array, Array]]:

@@ -85,7 +85,7 @@ EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
         for name in ("one_block", "uneven_noise", "several_layers", "cancer", "shuffled_studies")
     },
     **{name: getattr(noisy_designs, name) for name in ("smooth_noise", "among_others")},
-    **{name: getattr(study_designs, name) for name in ("suite", "small_studies", "ablation")},
+    **{name: getattr(study_designs, name) for name in ("suite", "small_studies", "ablation", "replication")},
     **{name: getattr(union_designs, name) for name in ("unions", "own_ranks", "hidden_entries")},
     **{name: getattr(largest_designs, name) for name in ("agreement", "confidence", "proof_reach")},
 }

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..foundations.checks import LabelledMatrix, open_matrix
+from ..foundations.checks import LabelledMatrix, is_sparse, open_matrix
 from ..foundations.results import Submatrix, check_source
+from ..search.patterns.effects import effects_of, own_scores
 from ..search.patterns.membership import fit_of
 
 # %% ../../nbs/formats/single_cell.ipynb #ce17090f
@@ -32,6 +33,16 @@ def _summary(blocks: Sequence[Submatrix]) -> dict[str, Any]:
     return {"params": params, "max_error": np.array([block.max_error for block in blocks]), **summary}
 
 
+def _scores(adata: Any, blocks: Sequence[Submatrix]) -> Any:
+    "Of every cell for every pattern, from whichever of X and its layers was searched; None if none was."
+    for values in adata.X, *adata.layers.values():
+        if isinstance(values, np.ndarray) or is_sparse(values):
+            matrix = open_matrix(values, blocks[0].info.get("unstored") if is_sparse(values) else None)
+            if np.array_equal(matrix.take(blocks[0].rows, blocks[0].cols), blocks[0].values, equal_nan=True):
+                return np.column_stack([own_scores(block, matrix) for block in blocks])
+    return None
+
+
 def write_into(adata: Any, blocks: Sequence[Submatrix], key: str) -> None:
     shell = np.broadcast_to(0.0, adata.shape)  # the search may have run on a layer
     check_source(blocks, open_matrix(LabelledMatrix(shell, adata.obs_names, adata.var_names)))
@@ -44,4 +55,12 @@ def write_into(adata: Any, blocks: Sequence[Submatrix], key: str) -> None:
         for number, fit in enumerate(fit_of(block, axis) for block in blocks):
             factors[np.ix_(fit.rows, owners == number)], members[fit.rows, number] = fit.left, True
         store[name], store[f"{key}_members"] = factors, members
+    effects = np.zeros((adata.shape[1], len(blocks)))
+    for number, block in enumerate(blocks):
+        effects[block.cols, number] = effects_of(block, 1).effects
+    adata.varm[f"{key}_effects"] = effects
+    if (scores := _scores(adata, blocks) if blocks else None) is None:
+        adata.obsm.pop(f"{key}_scores", None)  # those of an earlier result
+    else:
+        adata.obsm[f"{key}_scores"] = scores
     adata.uns[key] = _summary(blocks) | {"pattern": owners + 1}

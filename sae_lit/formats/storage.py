@@ -68,7 +68,8 @@ def save(result: Result, path: Any, *, key_added: str = "sae_lit") -> None:
 
     `path` may instead be the AnnData that was searched. It then gets the factors in `obsm["X_sae_lit"]` and
     `varm["sae_lit"]`, the members in `obsm` and `varm` as "sae_lit_members", and the settings in
-    `uns["sae_lit"]`. `key_added` changes that name.
+    `uns["sae_lit"]`. `varm["sae_lit_effects"]` has the effects of `members`, and `obsm["sae_lit_scores"]` every
+    cell's score, if X or a layer holds the values that were searched. `key_added` changes that name.
 
     Examples
     --------

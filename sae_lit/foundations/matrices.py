@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['STRIP_CELLS', 'Stored', 'Stats', 'Panel', 'strips', 'read_only', 'gather', 'stats_of', 'compress', 'join_panels',
-           'Matrix', 'Dense', 'Transposed', 'shared_cells', 'Edited', 'Sparse']
+           'Matrix', 'Dense', 'Transposed', 'shared_cells', 'Edited', 'Sparse', 'stacked']
 
 # %% ../../nbs/foundations/matrices.ipynb #92838e5f
 from abc import ABC, abstractmethod
@@ -184,6 +184,10 @@ class Matrix(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "memo"}
+
+    def part(self, rows: Array, cols: Array) -> "Matrix":
+        "A copy of some lines, without labels. It is sparse if this is."
+        return Dense(self.take(rows, cols))
 
     def edited(self, rows: Array, cols: Array, values: Array) -> "Matrix":
         "This matrix with one block replaced. It keeps this one's statistics; the user's data are untouched."
@@ -404,7 +408,20 @@ class Sparse(Matrix):
         )
         return panel._replace(positions=panel.positions[:kept], values=panel.values[:kept])
 
+    def part(self, rows: Array, cols: Array) -> "Sparse":
+        return Sparse(self.by_row[rows][:, cols].sorted_indices(), self.fill)
+
     def edited(self, rows: Array, cols: Array, values: Array) -> "Sparse":
         edited = Sparse(_replaced(self.by_row, rows, cols, values), self.fill, stats=self.stats)
         edited.prepare()
         return edited
+
+# %% ../../nbs/foundations/matrices.ipynb #e82d2a35
+def stacked(parts: Sequence[Matrix]) -> Matrix:
+    "One above the other. It is sparse if all are, and agree on what is not stored."
+    from scipy.sparse import vstack
+
+    sparse = [part for part in parts if isinstance(part, Sparse)]
+    if len(sparse) == len(parts) and len({str(part.fill) for part in sparse}) == 1:
+        return Sparse(vstack([part.by_row for part in sparse], "csr"), sparse[0].fill)
+    return Dense(np.vstack([part.take(*map(np.arange, part.shape)) for part in parts]))

@@ -20,12 +20,13 @@ from .. import __version__
 from ..formats.output import check_writable
 from ..foundations.checks import LabelledMatrix, as_matrix, check_seed
 from ..foundations.results import NORMS, Submatrix
-from ..foundations.summaries import names, summary
+from ..foundations.summaries import GAP_TITLES, names, summary
 from ..search.background.components import assumptions
 from ..search.background.densities import BACKGROUNDS
 from ..search.find import find
 from ..search.find_many import find_many
 from ..search.partition import partition
+from ..search.patterns.effects import feature_axis
 
 # %% ../../nbs/interface/command_line.ipynb #6de7242d
 class _Parser(argparse.ArgumentParser):
@@ -83,6 +84,13 @@ def _add_search_flags(add: Callable[..., Any]) -> None:
     )
     add("--min-shape", type=int, nargs=2, metavar=("ROWS", "COLS"))
     add("--min-observed", type=float, default=0.5, help="the share of each line that must be observed")
+    add(
+        "--row-covariates",
+        nargs="+",
+        metavar="NAME",
+        help="annotations of the rows to allow for, such as a batch",
+    )
+    add("--col-covariates", nargs="+", metavar="NAME", help="the same, for the columns")
     add("--effort", type=float, default=1.0, help="scales the work budget")
     add("--time-limit", type=float, metavar="SECONDS")
 
@@ -122,6 +130,12 @@ def _add_shared_flags(command: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="write the result, CSV tables and an HTML report")
     add("--unstored", choices=("zero", "missing"), help="what a sparse file's gaps are")
     add("--n-jobs", type=int, default=1)
+    add(
+        "--stability",
+        type=int,
+        metavar="N",
+        help="search N random halves of the samples, to see what comes back",
+    )
     add = command.add_argument_group("testing the patterns against what you know").add_argument
     add(
         "--row-annotations", type=Path, metavar="FILE", help="a table with the rows' labels in its first column"
@@ -191,7 +205,10 @@ def _record(block: Submatrix, X: Any) -> dict[str, Any]:
     return {
         **{name: getattr(block, name) for name in measures},
         **{name: block.info.get(name) for name in ("kind", "surprise", "stopped")},
-        **{name: block.info.get(name) for name in ("upper_bound", "complement", "cut_short")},
+        **{
+            name: block.info.get(name)
+            for name in ("upper_bound", "complement", "cut_short", "stability", *GAP_TITLES)
+        },
         "allowance_used": block.allowance_used,
         "verified": bool(block.verify(X)),
         "rows": block.rows.tolist(),
@@ -259,6 +276,28 @@ def _print_text(X: Any, blocks: list[Submatrix], tests: Any, described: str) -> 
     for number, block in enumerate(blocks, 1):
         _show(block, X, None if tests is None else findings_of(tests, number))
 
+# %% ../../nbs/interface/command_line.ipynb #41a944de
+def _covariates(wanted: list[str] | None, path: Path | None) -> Any:
+    if not (wanted and path):
+        return wanted
+    from sae_lit.formats.annotations import read_annotations
+
+    table = read_annotations(path)
+    if absent := [name for name in wanted if name not in table]:
+        raise ValueError(f"{path.name} has no column {absent[0]!r} to use as a covariate")
+    return table[wanted]
+
+
+def _stability(X: LabelledMatrix, blocks: list[Submatrix], options: argparse.Namespace, seed: int) -> Any:
+    if options.stability is None or not blocks:
+        return None
+    from sae_lit.interface.stability import stability
+
+    by_rows = any(feature_axis(block) == 1 or block.info.get("axis") == "rows" for block in blocks)
+    return stability(
+        X, blocks, options.stability, "rows" if by_rows else "cols", random_state=seed, n_jobs=options.n_jobs
+    )
+
 # %% ../../nbs/interface/command_line.ipynb #2f3ab855
 class _Outcome(NamedTuple):
     result: Sequence[Submatrix]
@@ -269,7 +308,11 @@ class _Outcome(NamedTuple):
 
 def _found(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _Outcome:
     settings = {name: vars(options)[name] for name in _SEARCHING}
-    blocks, late = _search(X, seed, settings | {"tol": _limits(options.tol)})
+    covariates = {
+        "row_covariates": _covariates(options.row_covariates, options.row_annotations),
+        "col_covariates": _covariates(options.col_covariates, options.col_annotations),
+    }
+    blocks, late = _search(X, seed, settings | covariates | {"tol": _limits(options.tol)})
     described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
     described += "" if blocks else " " + _nothing_found(X, options, late)
     if any(block.info.get("cut_short") for block in blocks):
@@ -292,13 +335,15 @@ def _run(options: argparse.Namespace) -> None:
     X, known = _read(options)
     result, described, run, late = (_found if options.command == "find" else _partitioned)(X, options, seed)
     blocks, tests, notes = list(result), None, list(X.notes)
+    if (stable := _stability(X, blocks, options, seed)) is not None:
+        blocks = [block.with_info(stability=value) for block, value in zip(blocks, stable.stability)]
     if known:  # these imports are slow, and a plain search needs none of them
         from sae_lit.interface.report import tests_of, write_report
 
         tests, notes = tests_of(blocks, known), notes + known.notes
     try:
         if options.out:
-            write_report(X, result, options.out, options.file.name, described, known, tests)
+            write_report(X, result, options.out, options.file.name, described, known, tests, stable)
             print(f"wrote {options.out / 'report.html'}, with the result and its tables", file=sys.stderr)
     finally:  # a full disk must not cost the result
         if options.json:

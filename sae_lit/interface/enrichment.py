@@ -14,11 +14,11 @@ import pandas as pd
 from scipy import stats
 
 from ..formats.storage import Result
+from ..foundations.alignment import axis_of, note, with_notes
 from ..foundations.checks import open_matrix
 from ..foundations.compiling import Array
+from ..foundations.knowledge import as_knowledge, lined_up, lines_of_sets
 from ..foundations.results import Submatrix, blocks_of, check_source
-from .alignment import axis_of, note, with_notes
-from .knowledge import as_knowledge, lined_up, lines_of_sets
 
 # %% ../../nbs/interface/enrichment.ipynb #cf6a91cb
 class Trait(NamedTuple):

@@ -17,7 +17,7 @@ from ..foundations.checks import LabelledMatrix, as_matrix, is_sparse, open_matr
 from ..foundations.compiling import Array
 from ..foundations.options import documented
 from ..foundations.results import Submatrix
-from .assignment import verdicts_on
+from .assignment import design_for, verdicts_on
 from ..search.find_many import find_many
 from ..search.patterns.membership import Verdicts, fit_of
 from ..search.tight.question import FindOptions
@@ -78,6 +78,7 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
     __doc__ = documented(__doc__, FindOptions, without="client")  # a client cannot be cloned
 
     background, outliers = "auto", 0.0  # for models that were pickled without them
+    row_covariates = col_covariates = None
 
     def __init__(
         self,
@@ -90,6 +91,8 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         affine: bool = False,
         background: str = "auto",
         outliers: float = 0.0,
+        row_covariates: Any = None,
+        col_covariates: Any = None,
         min_shape: tuple[int, int] | None = None,
         objective: Any = None,
         random_state: Any = None,
@@ -104,6 +107,7 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         self.norm, self.affine, self.min_shape, self.objective = norm, affine, min_shape, objective
         self.random_state, self.effort, self.min_observed = random_state, effort, min_observed
         self.background, self.outliers = background, outliers
+        self.row_covariates, self.col_covariates = row_covariates, col_covariates
         self.unstored, self.n_jobs, self.progress, self.time_limit = unstored, n_jobs, progress, time_limit
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -119,7 +123,8 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         "How much of each pattern each row has. With no pattern, one column of zeros."
         check_is_fitted(self)
         new, notes = as_matrix(checked_for(self, X, reset=False), self.unstored, least=1), list[str]()
-        features = list(map(_features, self.patterns_, verdicts_on(new, self.patterns_, 0, notes)))
+        design = design_for(X, new, self.patterns_, 0, self.row_covariates)
+        features = list(map(_features, self.patterns_, verdicts_on(new, self.patterns_, 0, notes, design)))
         for each in notes:
             warnings.warn(each, stacklevel=2)
         return np.nan_to_num(np.hstack(features)) if features else np.zeros((new.shape[0], 1))

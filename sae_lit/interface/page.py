@@ -20,9 +20,10 @@ from matplotlib.figure import Figure
 
 from ..foundations.checks import open_matrix
 from ..foundations.results import Submatrix
-from ..foundations.summaries import names, summary
+from ..foundations.summaries import GAP_TITLES, names, summary
 from .plots import plot_block, plot_matrix, plot_profiles
-from ..search.patterns.membership import fit_of
+from .summary_figure import plot_patterns
+from ..search.patterns.effects import effects_of, feature_axis
 
 # %% ../../nbs/interface/page.ipynb #8e9c4d9e
 PAGE_START = """<!doctype html>
@@ -39,7 +40,8 @@ th, td { text-align: left; vertical-align: top; padding: .15rem 1rem .15rem 0 } 
 <h1>Low-rank blocks in {{ title }}</h1>
 <p>{{ patterns | length or "No" }} pattern{{ "s" if patterns | length != 1 }} found. {{ settings }}
 {% if notes %}See the <a href="#notes">notes on the input</a>.{% endif %}</p>
-{% if patterns | length > 1 %}<ol>{% for each in patterns %}
+{% if figure %}<img alt="Each pattern's leading features, against the samples" src="{{ figure }}">
+{% endif %}{% if patterns | length > 1 %}<ol>{% for each in patterns %}
 <li><a href="#pattern-{{ loop.index }}">{{ each.heading }}</a>
 {%- if each.findings %}: {{ each.findings[0] }}{% endif %}</li>
 {% endfor %}</ol>{% endif %}
@@ -61,29 +63,30 @@ _BODY = """{% for each in patterns %}
 <details><summary>All its rows and columns</summary>
 <p><b>Rows:</b> {{ each.rows | join(", ") }}</p><p><b>Columns:</b> {{ each.cols | join(", ") }}</p></details>
 {% endfor %}{% if overview %}<h2>The matrix</h2>
-<img alt="The matrix, reordered, with any patterns outlined" src="{{ overview }}">{% endif %}
+<img alt="The matrix" src="{{ overview }}">{% endif %}
 {% if notes %}<h2 id="notes">Notes on the input</h2>
 <ul>{% for note in notes %}<li>{{ note }}</li>{% endfor %}</ul>{% endif %}</html>
 """
 
-# %% ../../nbs/interface/page.ipynb #dfa72000
+# %% ../../nbs/interface/page.ipynb #273fe35a
 def _leading(labels: Any, strengths: Any, most: int = 10) -> str:
     rest = len(labels) - most
-    return ", ".join(map(str, labels[np.argsort(-strengths, kind="stable")[:most]])) + f" and {rest:,} more" * (
-        rest > 0
-    )
+    leading = labels[np.argsort(-strengths, kind="stable")[:most]]
+    return ", ".join(map(str, leading)) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _leaders(block: Submatrix) -> dict[str, str]:
     lines = {}
     for axis, noun in enumerate(("rows", "columns")):
-        labels, strengths = names(block, axis), np.abs(fit_of(block, axis).left).max(axis=1)
-        if "layer.effects" in block.scoring and bool(block.scoring["layer.flipped"]) == axis:
-            effects = block.scoring["layer.effects"]
+        labels, effects = names(block, axis), effects_of(block, axis).effects
+        if feature_axis(block) == axis:
             for word, side in ("Raised", effects > 0), ("Lowered", effects < 0):
                 lines[f"{word} {noun}"] = _leading(labels[side], np.abs(effects[side]))
         else:
-            lines[f"Leading {noun}"] = _leading(labels, block.scoring.get("layer.profile", strengths))
+            lines[f"Leading {noun}"] = _leading(labels, np.abs(effects))
+    lines |= {
+        title.capitalize(): ", ".join(map(str, block.info.get(key, ()))) for key, title in GAP_TITLES.items()
+    }
     return {name: text for name, text in lines.items() if text}
 
 # %% ../../nbs/interface/page.ipynb #ab9d7e90
@@ -97,26 +100,52 @@ def _finding(test: Any) -> str:
         how = f"{'rises' if test.effect > 0 else 'falls'} with {test.tested} of its {test.axis}"
     else:
         how = f"{test.tested} is {'higher' if test.effect > 0 else 'lower'} for these {test.axis}"
-    return f"{what} ({how}; q = {test.q_value:.2g})"
+    q_value = f"= {test.q_value:.2g}" if test.q_value > 1e-300 else "< 1e-300"
+    return f"{what} ({how}; q {q_value})"
 
 
 def findings_of(tests: pd.DataFrame, pattern: int) -> list[str]:
     "The strongest few, in words."
     found = tests[(tests.pattern == pattern) & (tests.q_value < 0.05)]
-    return list(map(_finding, found.sort_values("q_value", kind="stable").head(6).itertuples()))
+    if found.empty:
+        return []
+    found = found.sort_values(["q_value", "effect"], ascending=[True, False], kind="stable")
+    # With two levels, the second test is the first one mirrored.
+    mirrored = found.assign(annotation=found.annotation.map(str)).duplicated(
+        ["annotation", "tested", "p_value"]
+    )
+    return list(map(_finding, found[~mirrored | (found.measure == "odds ratio")].head(6).itertuples()))
 
 # %% ../../nbs/interface/page.ipynb #4ed3fd59
-def _certainty(block: Submatrix, X: Any) -> list[str]:
+def _would_it_hold(block: Submatrix, stable: Any) -> list[str]:
+    sentences = []
+    if stable is not None:
+        sentences.append(
+            f"It came back in {stable.found:.0%} of {stable.n_resamples:.0f} random halves of the samples, "
+            f"and their lists of features agreed with this one by {stable.stability:.0%} (Jaccard index)."
+        )
+    if (axis := feature_axis(block)) is not None:
+        if np.isfinite(chances := effects_of(block, axis).probabilities).all():
+            rate = f"{1 - chances.mean():.0%}" if chances.mean() < 0.99 else "under 1%"
+            sentences.append(
+                f"If the samples are independent, the false discovery rate among its features is {rate}."
+            )
+        if stable is None:
+            sentences.append("To learn whether it would replicate, run again with --stability 20.")
+    return sentences
+
+
+def _certainty(block: Submatrix, X: Any, stable: Any) -> list[str]:
     check, lines, saved = block.verify(X), summary(block), block.info.get("surprise")
-    sentences = [
+    sentences = _would_it_hold(block, stable) + [
         f"Its largest error is {check.max_error:.3g}, recomputed from the data"
         + (f", with {len(block.outliers):,} cells set aside." if len(block.outliers) else ".")
         if check
         else "Its stated errors do NOT hold on these data."
     ]
     if saved is not None:
-        verdict = "chance seldom gives over 3" if saved > 3 else "chance alone can give that much"
-        sentences.append(f"Its surprise is {saved:,.0f} nats; {verdict}.")
+        verdict = "Noise alone would seldom give it" if saved > 3 else "Noise alone could give it"
+        sentences.append(f"{verdict}: its surprise is {saved:,.0f} nats, where chance seldom gives over 3.")
     if "complement" in lines:
         sentences.append(f"{lines['complement'].capitalize()}, so the two are one finding.")
     if "stopped" in lines:
@@ -126,24 +155,29 @@ def _certainty(block: Submatrix, X: Any) -> list[str]:
 
 # %% ../../nbs/interface/page.ipynb #22831cb1
 def _picture(draw: Any, size: tuple[float, float], count: int = 1) -> str:
-    figure, file = Figure(size, layout="constrained"), io.BytesIO()
+    figure = Figure(size, layout="constrained")
     draw(figure.subplots(1, count))
+    return _encoded(figure)
+
+
+def _encoded(figure: Figure) -> str:
+    file = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the page's text has the names that the font lacks
         figure.savefig(file, format="png")
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
 
 
-def _section(X: Any, block: Submatrix, findings: list[str], draw: Any) -> dict[str, Any]:
-    is_layer = block.info.get("kind") == "layer"
+def _section(X: Any, block: Submatrix, findings: list[str], draw: Any, stable: Any) -> dict[str, Any]:
+    kind = block.info.get("kind", "tight")
     return {
         "heading": "a {} of {:,} rows by {:,} columns".format(
-            "layer" if is_layer else "tight block", *block.shape
+            "tight block" if kind == "tight" else kind, *block.shape
         ),
-        "picture": _picture(partial(draw, block, standardise=is_layer), (9.6, 4.2)),
+        "picture": _picture(partial(draw, block, standardise=kind == "layer"), (9.6, 4.2)),
         "leaders": _leaders(block),
         "findings": findings,
-        "certainty": _certainty(block, X),
+        "certainty": _certainty(block, X, stable),
         "summary": summary(block),
         "rows": names(block, 0),
         "cols": names(block, 1),
@@ -153,15 +187,29 @@ def _section(X: Any, block: Submatrix, findings: list[str], draw: Any) -> dict[s
 
 # %% ../../nbs/interface/page.ipynb #1bec0462
 def page_of(
-    X: Any, blocks: Sequence[Submatrix], tests: pd.DataFrame | None, strips: Sequence[Any], **texts: Any
+    X: Any,
+    blocks: Sequence[Submatrix],
+    tests: pd.DataFrame | None,
+    strips: Sequence[Any],
+    stable: Any = None,
+    **texts: Any,
 ) -> str:
     "`strips` are annotations to draw, of the rows and of the columns. `texts`: title, settings and notes."
     matrix, found = open_matrix(X), pd.DataFrame(columns=["pattern", "q_value"]) if tests is None else tests
     draw = partial(plot_matrix, matrix, row_annotations=strips[0], col_annotations=strips[1])
-    layered = any(block.info.get("kind") == "layer" for block in blocks)
-    overview = len(blocks) != 1 and _picture(partial(draw, blocks, standardise=layered), (9.6, 5.5))
+    overview = not blocks and _picture(partial(draw, blocks), (9.6, 5.5))
+    figure = blocks and _encoded(
+        plot_patterns(
+            matrix, blocks, Figure(layout="constrained"), row_annotations=strips[0], col_annotations=strips[1]
+        )
+    )
     patterns = [
-        _section(matrix, block, findings_of(found, number), draw) for number, block in enumerate(blocks, 1)
+        _section(
+            matrix, block, findings_of(found, number), draw, None if stable is None else stable.iloc[number - 1]
+        )
+        for number, block in enumerate(blocks, 1)
     ]
     template = Environment(autoescape=True).from_string(PAGE_START + _HEAD + _BODY)
-    return template.render(patterns=patterns, overview=overview, tested=tests is not None, **texts)
+    return template.render(
+        patterns=patterns, figure=figure, overview=overview, tested=tests is not None, **texts
+    )

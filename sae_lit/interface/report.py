@@ -18,13 +18,14 @@ from tqdm import tqdm
 from ..formats.annotations import read_annotations, read_sets
 from ..formats.output import check_writable, draft_in, move_into_place, temporary, uninterrupted
 from ..formats.storage import load, save
+from ..foundations.alignment import keys_of
 from ..foundations.checks import LabelledMatrix
+from ..foundations.knowledge import lined_up
 from ..foundations.results import Submatrix, to_frame
 from ..foundations.summaries import names
 from ..foundations.threads import slices
-from .alignment import keys_of
+from .effects import members
 from .enrichment import Trait, table_of_tests, traits_of
-from .knowledge import lined_up
 from .page import PAGE_START, page_of
 from .strips import MOST_STRIPS
 
@@ -83,13 +84,8 @@ def _texts(labels: Any) -> Any:
 
 # %% ../../nbs/interface/report.ipynb #5eef6f0b
 def _members(blocks: Sequence[Submatrix]) -> pd.DataFrame:
-    members = [
-        (number, kind, position, _as_text(label))
-        for number, block in enumerate(blocks, 1)
-        for axis, (kind, positions) in enumerate((("row", block.rows), ("column", block.cols)))
-        for position, label in zip(positions, names(block, axis))
-    ]
-    return pd.DataFrame(members, columns=["pattern", "axis", "position", "label"])
+    table = members(blocks)
+    return table.assign(axis=table.axis.map({"rows": "row", "cols": "column"}), label=_texts(table.label))
 
 
 def _csv(table: pd.DataFrame, first: bool = True) -> bytes:
@@ -188,11 +184,14 @@ def write_report(
     settings: str,
     known: Known | None = None,
     tests: Any = None,
+    stable: Any = None,
 ) -> None:
     "Write `REPORT_FILES` into `folder`. There is no enrichment.csv without `tests`."
     known = known or Known([[], []], [None, None], [])
     notes = [*getattr(X, "notes", ()), *known.notes]
     tables = {"patterns.csv": to_frame(blocks).reset_index(), "members.csv": _members(blocks)}
+    if stable is not None:
+        tables["patterns.csv"] = tables["patterns.csv"].merge(stable, on="pattern")
     if tests is not None:
         tables["enrichment.csv"] = tests.assign(annotation=_texts(tests.annotation), value=_texts(tests.value))
     with temporary(draft_in(folder)) as draft:
@@ -201,7 +200,7 @@ def write_report(
         for name, table in tables.items():
             (draft / name).write_bytes(_csv(table))
         _write_cells(blocks, draft / "cells.csv")
-        page = page_of(X, blocks, tests, known.tables, title=title, settings=settings, notes=notes)
+        page = page_of(X, blocks, tests, known.tables, stable, title=title, settings=settings, notes=notes)
         (draft / "report.html").write_bytes(page.encode(errors="replace"))
         prepare_folder(folder)  # the search may have been long
         with uninterrupted():

@@ -21,6 +21,7 @@ from ..foundations.running import Runner
 from .background.densities import background_of
 from .patterns.answer import with_complements
 from .patterns.membership import with_rules
+from .patterns.missingness import with_telling_gaps
 from .patterns.saved_background import scoring_of
 from sae_lit.search.patterns.selection import (
     distinct_layer,
@@ -33,7 +34,14 @@ from sae_lit.search.patterns.selection import (
 )
 from .tight.fitting import Fit, residual_of
 from .tight.outliers import set_aside
-from .tight.question import PatternOptions, Question, as_submatrix, describe, most_patterns
+from sae_lit.search.tight.question import (
+    PatternOptions,
+    Question,
+    as_submatrix,
+    describe,
+    most_patterns,
+    with_own_columns,
+)
 from .tight.robust_fits import block_noise
 from .tight.score import Scored, finest_tolerance, residuals
 from .tight.tight_blocks import wild_cells
@@ -49,7 +57,7 @@ def _standing_out(
 ) -> list[Pattern]:
     "More than `count`, if there are more layers."
     layers = search_layers(matrix, question, runner)
-    wary = replace(question, wary=bool(layers))
+    wary = replace(question, wary=bool(layers) or any(question.covariates))
     starts = starts_of(matrix, layers, question, runner)
     tight, broad = tight_patterns(matrix, wary, ranks, runner, count, starts), list[Pattern]()
     for layer in layers_beside(matrix, [each.wide for each in tight], layers, question, runner):
@@ -80,7 +88,9 @@ def _as_pattern(
                 residuals(window, fit), wild_cells(background, window, fit, noise), question.outliers
             )
     info |= {"rank": min(fit.free), "kind": kind_of(matrix, core), "surprise": core.surprise}
-    return with_rules(as_submatrix(matrix, fit, aside, scoring, **info), matrix)
+    return with_telling_gaps(
+        with_rules(as_submatrix(matrix, fit, aside, scoring, **info), matrix, question), matrix
+    )
 
 # %% ../../nbs/search/03_decompose.ipynb #ef124c3d
 def _decomposition(
@@ -151,7 +161,7 @@ def decompose(
     with Runner.of("decompose", options) as runner:
         matrix = runner.open(X, options["unstored"])
         ranks = (1,) if is_auto(rank) else check_ranks(rank, matrix.shape)
-        frames = frames_of(matrix, rank if is_auto(rank) else ranks[0], tol, **options)
+        frames = frames_of(matrix, rank if is_auto(rank) else ranks[0], tol, **with_own_columns(X, options))
         if not (result := best_of(frames, lambda frame: _in_own_units(frame, ranks, runner, n_patterns))):
             runner.warn_if_cut_short()
     return result

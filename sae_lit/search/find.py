@@ -14,11 +14,11 @@ from ..foundations.matrices import Matrix
 from ..foundations.options import takes_options
 from ..foundations.results import Submatrix
 from ..foundations.running import Runner
-from .background.densities import background_of
-from .background.permutations import shuffled
+from .background.permutations import shuffled_within
 from .patterns.answer import blocks_for, finish
 from .patterns.membership import with_rules
-from .tight.question import FindOptions, Question, describe
+from .patterns.missingness import with_telling_gaps
+from .tight.question import FindOptions, Question, describe, with_own_columns
 from .tight.score import Scored
 from .within.own_units import Frame, best_of, frames_of
 
@@ -26,10 +26,10 @@ from .within.own_units import Frame, best_of, frames_of
 def _p_value(
     matrix: Matrix, question: Question, runner: Runner, found: Scored, objective: Any, count: int
 ) -> float | None:
-    as_good, share, background = 0, 1 / (count + 1), background_of(matrix, question.background)
+    as_good, share = 0, 1 / (count + 1)
     for turn in range(1, count + 1):
         copy, span = (
-            shuffled(matrix, background, random_key(question.seed, turn)),
+            shuffled_within(matrix, question.background, question.covariates, random_key(question.seed, turn)),
             (turn * share, (turn + 1) * share),
         )
         best = next(blocks_for(copy, question, runner, objective, span=span), None)
@@ -50,7 +50,7 @@ def _best_block(frame: Frame, n_permutations: int, runner: Runner) -> list[Subma
         info["p_value"] = _p_value(matrix, question, runner, found, objective, n_permutations)
         info["n_permutations"] = n_permutations
     block = finish(matrix, found, question, **info)
-    return frame.restored([with_rules(block, matrix)] if block else [])
+    return frame.restored([with_telling_gaps(with_rules(block, matrix, question), matrix)] if block else [])
 
 
 def _find(
@@ -61,7 +61,7 @@ def _find(
         raise ValueError("n_permutations shuffles a copy of X in memory, so it cannot take a Dask array")
     if n_permutations and is_auto(options["background"]):
         options["background"] = "both"
-    frames = frames_of(matrix, rank, tol, **options)
+    frames = frames_of(matrix, rank, tol, **with_own_columns(X, options))
     if n_permutations and any(frame.question.scales for frame in frames):
         raise ValueError(
             "n_permutations would part entries from their limits; give them by row or column, without affine"

@@ -16,7 +16,8 @@ from ..foundations.running import Runner
 from ..foundations.threads import spread
 from .patterns.answer import blocks_for, finish, with_complements
 from .patterns.membership import with_rules
-from .tight.question import FindOptions, describe, most_patterns
+from .patterns.missingness import with_telling_gaps
+from .tight.question import FindOptions, describe, most_patterns, with_own_columns
 from .within.own_units import Frame, best_of, frames_of
 
 # %% ../../nbs/search/02_find_many.ipynb #9cf4a302
@@ -35,7 +36,9 @@ def _blocks(frame: Frame, runner: Runner, n_patterns: int | str, max_overlap: fl
     for block, answered, verdict in found:
         info = describe(matrix, answered, "find_many") | asked | {"objective": question.objective} | verdict
         blocks.append(finish(matrix, block, answered, **info))
-    ruled = spread(lambda block: with_rules(block, matrix), filter(None, blocks))
+    ruled = spread(
+        lambda block: with_telling_gaps(with_rules(block, matrix, question), matrix), filter(None, blocks)
+    )
     return frame.restored(with_complements(ruled))
 
 # %% ../../nbs/search/02_find_many.ipynb #ea59b95c
@@ -74,7 +77,7 @@ def find_many(
     with Runner.of("find_many", options) as runner:
         matrix = runner.open(X, options["unstored"])
         max_overlap = check_share("max_overlap", max_overlap)
-        frames = frames_of(matrix, rank, tol, **options)
+        frames = frames_of(matrix, rank, tol, **with_own_columns(X, options))
         if not (blocks := best_of(frames, lambda frame: _blocks(frame, runner, n_patterns, max_overlap))):
             runner.warn_if_cut_short()
     return blocks

@@ -15,6 +15,7 @@ from ...foundations.compiling import Array
 from ...foundations.matrices import Matrix
 from ...foundations.threads import spread
 from .cells import Cells, count_unit, logged, moments, read_cells
+from .covariates import Sides
 from .densities import BACKGROUNDS, batches_of_rows
 from .standardised import Svd, leading_svd, standardise
 
@@ -61,6 +62,7 @@ class Reading(NamedTuple):
     flipped: bool  # whether the features are the user's columns
     unit: float | None  # of counts; None for measurements
     kind: str  # of background
+    covariates: Sides = (None, None)  # of the user's rows and columns
 
 
 def _batches(matrix: Matrix) -> list[tuple[Array, Array]]:
@@ -113,10 +115,12 @@ class Components(NamedTuple):
 def _reduced(matrix: Matrix, reading: Reading, lines: tuple[Array, Array]) -> Components | None:
     cells = read_cells(matrix, *lines)
     own_features, own_samples = any(BACKGROUNDS[reading.kind]), reading.kind == "both"
+    by_row, by_col = (side and side.basis(own) for side, own in zip(reading.covariates, lines))
+    known = (by_col, by_row) if reading.flipped else (by_row, by_col)
     if reading.flipped:
         cells, lines = cells.T, lines[::-1]
     cells = logged(cells, reading.unit, own_samples) if reading.unit else _scaled(cells, matrix.stats.scale)
-    if min(cells.shape) < 3 or not (standard := standardise(cells, own_features, own_samples)):
+    if min(cells.shape) < 3 or not (standard := standardise(cells, own_features, own_samples, known)):
         return None
     svd = leading_svd(standard.table, min(_MOST_COMPONENTS, min(cells.shape) - 2), passes=4)
     return Components(*lines, svd, standard.noise, standard.traits, standard.shift)

@@ -47,9 +47,15 @@ class Table(NamedTuple):
             self.stored, np.column_stack([self.left, -direction]), np.column_stack([self.right, weights])
         )
 
-    def centred(self) -> "Table":
-        "With each row less its mean."
-        return self.T.without(np.ones(len(self.right))).T
+    def beside(self, basis: Array | None) -> "Table":
+        "With each column less its projection on the orthonormal `basis`."
+        if basis is None or not basis.size:
+            return self
+        return Table(self.stored, np.hstack([self.left, -basis]), np.hstack([self.right, self.T.times(basis)]))
+
+    def centred(self, known: Array | None = None) -> "Table":
+        "With each row less its mean, and less its regression on the basis `known`."
+        return self.T.without(np.ones(len(self.right))).beside(known).T
 
 # %% ../../../nbs/search/background/06_standardised.ipynb #36f46350
 class Svd(NamedTuple):
@@ -137,8 +143,13 @@ class Standardised(NamedTuple):
     shift: Array  # what an offset of a sample adds to each feature; zeros if samples have none
 
 
-def standardise(cells: Cells, own_features: bool = True, own_samples: bool = True) -> Standardised | None:
-    "The flags say which lines have a level and a noise of their own. None if no feature varies."
+def standardise(
+    cells: Cells, own_features: bool = True, own_samples: bool = True, known: tuple[Any, Any] = (None, None)
+) -> Standardised | None:
+    """The flags say which lines have a level and a noise of their own. None if no feature varies.
+
+    `known` holds a basis of the features' covariates, and one of the samples'.
+    """
     means, spreads = moments(cells)
     traits = np.column_stack([means, _share_detected(cells)])
     if not own_features:
@@ -146,7 +157,7 @@ def standardise(cells: Cells, own_features: bool = True, own_samples: bool = Tru
         means, spreads = np.full(len(means), means.mean()), np.full(len(means), pooled)
     if not spreads.any():
         return None
-    table = _z_scores(cells, means, spreads).centred()
+    table = _z_scores(cells, means, spreads).centred(known[1])
     variances = row_noise(table)
     if not own_features:
         variances[:] = variances.mean()
@@ -157,5 +168,12 @@ def standardise(cells: Cells, own_features: bool = True, own_samples: bool = Tru
         raw_noise = variances * spreads**2
         shift = (spreads > 0) / np.sqrt(raw_noise + np.median(raw_noise[spreads > 0]))
         table = table.without(shift)
-        table = table.T.scaled(np.sqrt(np.mean(noise**2) / row_noise(table.T))).T.centred()
+        table = table.T.scaled(np.sqrt(np.mean(noise**2) / row_noise(table.T))).T.centred(known[1])
+    if known[0] is not None:  # an effect in the data's units reaches each feature through its scale
+        scaled = (
+            known[0] * (np.divide(1, spreads * scales, out=np.zeros(len(means)), where=spreads > 0))[:, None]
+        )
+        table = table.beside(
+            np.linalg.qr(scaled - np.outer(shift, shift @ scaled) / (np.sum(shift**2) + 1e-300)).Q
+        )
     return Standardised(table, noise, traits, shift)

@@ -14,6 +14,7 @@ import numpy as np
 from ...foundations.compiling import Array
 from ...foundations.matrices import strips
 from ..background.components import Components
+from ..background.covariates import predicted
 from ..background.densities import spaced
 from .evidence import gap_nats, group_sums, separations, surprise_of, trends_of
 from ..seeds.groups import groups_in
@@ -66,9 +67,10 @@ def _purity(scores: Array) -> float:
     return float(first / (first + second))
 
 
-def candidates_of(components: Components, signal: Signal) -> Candidates | None:
-    "None if the seeds propose no group."
+def candidates_of(components: Components, signal: Signal, known: Array | None = None) -> Candidates | None:
+    "None if the seeds propose no group, other than those that the covariates' basis `known` predicts."
     groups, samples = groups_in(components.svd), components.svd.right
+    groups = groups if known is None else groups[~predicted(known, groups)]
     if not len(groups):
         return None
     r_squared = separations(groups, samples[:, : len(samples) // 2])

@@ -14,7 +14,10 @@ import numpy as np
 
 from ...foundations.compiling import Array
 from ...foundations.matrices import Matrix
+from ..background.cells import depths_of
 from ..background.components import Components, Reading, components_of, readings_of
+from ..background.covariates import Sides
+from ..background.densities import spaced
 from .choice import Chosen, Signal, candidates_of, choose, signal_of
 from .evidence import CLEAR_GAP
 from .mixtures import fit_mixture
@@ -72,6 +75,38 @@ def _chances(effects: Array, program: Array | None) -> tuple[Array, bool]:
             return chances * clear, True
     return (own.chances if own.nats > 0 else 1.0) * clear, False
 
+# %% ../../../nbs/search/patterns/04_layers.ipynb #2c01f99a
+_WIDEST_NULL = 1.5  # standard errors
+
+
+def _probabilities(effects: Array) -> Array:
+    "That each feature is affected. The `effects` are in units of their standard errors."
+    sizes = np.append(0, 3 * 1.25 ** np.arange(10))
+    z = np.minimum(np.abs(effects), sizes[-1])[:, None]
+    deviation, shares = 1.0, np.append(len(sizes), np.ones(len(sizes) - 1))
+    for _ in range(20):
+        widths = np.hypot(deviation, sizes / 8)  # so that the sizes blend
+        likelihoods = np.exp(-(((z - sizes) / widths) ** 2) / 2) + np.exp(-(((z + sizes) / widths) ** 2) / 2)
+        posterior = likelihoods * (shares / widths) + 1e-300
+        posterior /= posterior.sum(axis=1, keepdims=True)
+        shares, nulls = posterior.mean(axis=0), posterior[:, 0]
+        deviation = np.clip(np.sqrt(nulls @ z[:, 0] ** 2 / nulls.sum()), 0.5, _WIDEST_NULL)
+    return 1 - nulls
+
+# %% ../../../nbs/search/patterns/04_layers.ipynb #e5b5cb6b
+def _certainties(scores: Array, members: Array) -> Array:
+    "That each sample is a member."
+    from scipy.special import expit
+
+    if members.all():
+        return np.ones(len(scores))
+    sizes = np.abs(scores - np.median(scores[~members]))
+    noise = max(np.sqrt(np.mean(sizes[~members] ** 2)), 1e-9 * sizes.max())
+    mean, spread = sizes[members].mean(), max(sizes[members].std(), noise)
+    inside = np.log(members.sum() / spread) - (np.minimum(sizes - mean, 0) / spread) ** 2 / 2
+    outside = np.log(2 * np.sum(~members) / noise) - (sizes / noise) ** 2 / 2
+    return expit(inside - outside)
+
 # %% ../../../nbs/search/patterns/04_layers.ipynb #d6de06ea
 class Layer(NamedTuple):
     "Some samples, and the features that set them apart. The names of the fields are saved with a result."
@@ -83,6 +118,8 @@ class Layer(NamedTuple):
     profile: Array  # of each sample; its mean square is 1
     flipped: bool  # whether `rows` are the user's columns
     surprise: float
+    certainties: Array  # that each sample is a member
+    shifts: Array  # of each feature, as the user is told it: Cohen's d
 
     @property
     def lines(self) -> tuple[Array, Array]:
@@ -90,8 +127,8 @@ class Layer(NamedTuple):
         return (self.cols, self.rows) if self.flipped else (self.rows, self.cols)
 
     def part(self, rows: Array | slice, cols: Array | slice = slice(None)) -> "Layer":
-        by_row = self.effects[rows], self.chances[rows]
-        return Layer(self.rows[rows], self.cols[cols], *by_row, self.profile[cols], self.flipped, self.surprise)
+        rest = self.profile[cols], self.flipped, self.surprise, self.certainties[cols], self.shifts[rows]
+        return Layer(self.rows[rows], self.cols[cols], self.effects[rows], self.chances[rows], *rest)
 
 # %% ../../../nbs/search/patterns/04_layers.ipynb #c1e48142
 _MAJORITY, _ONE_SIDED = 0.55, 0.9
@@ -105,6 +142,7 @@ def _is_absence(layer: Layer, n_samples: int) -> bool:
 def _as_layers(components: Components, signal: Signal, chosen: list[Chosen], flipped: bool) -> Iterator[Layer]:
     left, noise = components.svd.left, components.noise
     programs = left @ varimax(left)
+    rest = signal.scores - sum(np.outer(each.weights, each.direction) for each in chosen)
     free = np.ones(programs.shape[1], bool)
     for each in chosen:
         contrast, size = signal.basis @ each.direction * np.linalg.norm(each.weights), each.members.sum()
@@ -113,12 +151,63 @@ def _as_layers(components: Components, signal: Signal, chosen: list[Chosen], fli
         free[leading] &= not taken
         effects = contrast / noise / math.sqrt(size)
         profile = each.weights / np.linalg.norm(each.weights) * math.sqrt(size)
+        certainties = _certainties(rest @ each.direction + each.weights, each.members)
+        by_feature = effects, _probabilities(contrast / noise)
         whole = Layer(
-            components.features, components.samples, effects, chances, profile, flipped, each.surprise
+            components.features,
+            components.samples,
+            *by_feature,
+            profile,
+            flipped,
+            each.surprise,
+            certainties,
+            effects,
         )
         layer = whole.part(chances > 0.5, each.members)
         if not _is_absence(layer, len(components.samples)):
             yield layer.part(np.argsort(layer.rows), np.argsort(layer.cols))
+
+# %% ../../../nbs/search/patterns/04_layers.ipynb #ef85f803
+_COMPARED = 1024  # members, and as many others
+
+
+def _cohens_d(values: Array, signs: Array, known: Array | None) -> Array:
+    "`signs` is 0 for an outsider."
+    seen = values == values
+    counts, design = (
+        seen.sum(axis=1).clip(1),
+        np.column_stack([np.ones(len(signs))] + ([] if known is None else [known])),
+    )
+    signs = signs - design @ np.linalg.lstsq(design, signs)[0]
+    values = np.where(seen, values - (np.nansum(values, axis=1) / counts)[:, None], 0)
+    values = (values - (design @ np.linalg.lstsq(design, values.T)[0]).T) * seen
+    squares = (seen @ signs**2 - (seen @ signs) ** 2 / counts).clip(1e-9)
+    differences, totals = values @ signs / squares, np.vecdot(values, values)
+    within = np.maximum(totals - differences**2 * squares, 1e-12 * totals + 1e-300)
+    return differences / np.sqrt(within / (counts - design.shape[1] - 1).clip(1))
+
+
+def _with_shifts(matrix: Matrix, reading: Reading, layers: list[Layer]) -> list[Layer]:
+    side, covariates, measured = (
+        matrix.T if reading.flipped else matrix,
+        reading.covariates[1 - reading.flipped],
+        [],
+    )
+    depths = depths_of(side) if reading.unit and reading.kind == "both" and layers else np.ones(side.shape[1])
+    for layer in layers:
+        signs = np.zeros(side.shape[1])
+        signs[layer.cols] = np.sign(layer.profile)
+        groups = layer.cols, np.flatnonzero((signs == 0) & (side.stats.col_counts > 0))
+        samples = np.union1d(*(each[spaced(len(each), _COMPARED)] for each in groups))
+        values = side.take(layer.rows, samples)
+        values = (
+            np.log1p(values.clip(0) / reading.unit / depths[samples])
+            if reading.unit
+            else values / matrix.stats.scale
+        )
+        known = covariates.basis(samples) if covariates else None
+        measured.append(layer._replace(shifts=_cohens_d(values, signs[samples], known)))
+    return measured
 
 # %% ../../../nbs/search/patterns/04_layers.ipynb #8075faad
 def _search(matrix: Matrix, reading: Reading) -> tuple[list[Layer], bool, float]:
@@ -126,16 +215,21 @@ def _search(matrix: Matrix, reading: Reading) -> tuple[list[Layer], bool, float]
     if not (components := components_of(matrix, reading)):
         return [], False, 0.0
     signal = signal_of(components)
-    candidates = candidates_of(components, signal)
+    of_samples = reading.covariates[0 if reading.flipped else 1]
+    candidates = candidates_of(components, signal, of_samples.basis(components.samples) if of_samples else None)
     if not candidates or not (chosen := choose(components, signal, candidates)):
         return [], False, 0.0
     layers = list(_as_layers(components, signal, backfit(signal, chosen), reading.flipped))
-    return layers, chosen[0].gap > CLEAR_GAP, chosen[0].merit / np.sum(signal.scores**2)
+    return (
+        _with_shifts(matrix, reading, layers),
+        chosen[0].gap > CLEAR_GAP,
+        chosen[0].merit / np.sum(signal.scores**2),
+    )
 
 
-def layers_of(matrix: Matrix, background: str) -> list[Layer]:
+def layers_of(matrix: Matrix, background: str, covariates: Sides = (None, None)) -> list[Layer]:
     "All that stand out, the best first. The matrix must have an entry other than zero."
-    likelier, *others = readings_of(matrix, background)
+    likelier, *others = (each._replace(covariates=covariates) for each in readings_of(matrix, background))
     layers, has_gap, merit = _search(matrix, likelier)
     if has_gap or not others:
         return layers

@@ -31,17 +31,17 @@ from ..within.distinct import Found, covers_of, distinct_blocks, distinct_part
 from ..within.verdict import unproved
 
 # %% ../../../nbs/search/patterns/11_selection.ipynb #0f541be6
-def _layer_task(matrix: Matrix, task: tuple[str, float]) -> list[Layer]:
-    background, deadline = task
+def _layer_task(matrix: Matrix, task: tuple[Question, float]) -> list[Layer]:
+    question, deadline = task
     with until(deadline):
-        return layers_of(matrix, background)
+        return layers_of(matrix, question.background, question.covariates)
     return []
 
 
 def search_layers(matrix: Matrix, question: Question, runner: Runner) -> list[Layer]:
     if not matrix.stats.scale:
         return []
-    layers = runner.map(_layer_task, matrix, [(question.background, runner.deadline)])[0] or []
+    layers = runner.map(_layer_task, matrix, [(question, runner.deadline)])[0] or []
     if layers:
         runner.report(status="best so far {}×{}".format(*map(len, layers[0].lines)))
     return layers
@@ -228,7 +228,7 @@ def standing_out(search: Search, max_overlap: float, count: int) -> Iterator[Fou
     "Distinct blocks of a `search` that has not begun. An objective chooses among `count` tight ones at most."
     matrix, question, earlier = search.matrix, search.question, list[Fit]()
     layers = search_layers(matrix, question, search.runner)
-    wary = replace(search, question=replace(question, wary=bool(layers)))
+    wary = replace(search, question=replace(question, wary=bool(layers) or any(question.covariates)))
     tight = distinct_blocks(wary, max_overlap, starts_of(matrix, layers, question, search.runner))
     by_surprise = question.objective in (None, "surprise")
     for each in (

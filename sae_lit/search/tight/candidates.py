@@ -18,6 +18,7 @@ from ...biclique import exact_biclique
 from ...foundations.compiling import Array
 from ...foundations.matrices import Matrix
 from ...foundations.ranking import rank_order
+from ..background.covariates import is_known
 from ..background.densities import Background, background_of, is_mostly_empty, spaced
 from ..seeds.voting import Peak
 from .cores import fit_of_peak, focus
@@ -57,6 +58,26 @@ def _near_own_error(matrix: Matrix, background: Background, fit: Fit, question: 
             fit = block.fit
     return reached
 
+# %% ../../../nbs/search/tight/10_candidates.ipynb #d06c5104
+def _rests_on_floors(matrix: Matrix, fit: Fit) -> bool:
+    rows = fit.rows[spaced(len(fit.rows), 32)]
+    inside = matrix.take(rows, fit.cols)
+    floors = np.fmin.reduce(inside, axis=1)[:, None]
+    if np.mean(inside == floors) < 2 / 3 or np.median((inside == floors).sum(axis=1)) < 2:
+        return False
+    outside = matrix.take(rows, np.setdiff1d(spaced(matrix.shape[1], 4096), fit.cols))
+    ragged = (inside > floors).any(axis=1) | (outside == floors).any(axis=1)
+    elsewhere = matrix.take(np.setdiff1d(spaced(matrix.shape[0], 256), rows), spaced(matrix.shape[1], 256))
+    return bool(np.mean(ragged & ~np.isin(floors[:, 0], elsewhere)) > 0.5)
+
+
+def _counts(fit: Fit, matrix: Matrix, question: Question) -> bool:
+    if bare(fit, matrix, question) or is_known(question.covariates, fit.rows, fit.cols):
+        return False
+    if question.tol or question.aim != "surprise":
+        return True
+    return not (_rests_on_floors(matrix, fit) or _rests_on_floors(matrix.T, fit.T))
+
 # %% ../../../nbs/search/tight/10_candidates.ipynb #adc9f70a
 def bare(fit: Fit, matrix: Matrix, question: Question) -> bool:
     return not question.bare_squares and fit.shape == (fit.free[1] + 1, fit.free[0] + 1) != matrix.shape
@@ -71,7 +92,7 @@ def refine(matrix: Matrix, fit: Fit, question: Question) -> list[Scored]:
         reached += _within_tol(matrix, background, fit, question)
     else:
         reached.append(expand(matrix, background, fit, question.goal, question.wary))
-    return [each for each in reached if each and not bare(each.fit, matrix, question)]
+    return [each for each in reached if each and _counts(each.fit, matrix, question)]
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #53d3b244
 _START_SIDE = 48  # lines; more would not make the first fit better
@@ -167,7 +188,7 @@ def _examine_constant(matrix: Matrix, peak: Peak, question: Question) -> list[Sc
         if not (question.wary and surprise(background, window, fit) < 0):
             block = improve(matrix, fit, goal, trades=0)
             reached += [scored(background, block, question.norm)] if block else []
-    return [each for each in reached if not bare(each.fit, matrix, question)]
+    return [each for each in reached if _counts(each.fit, matrix, question)]
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #3abb4d1e
 def examine_peak(matrix: Matrix, task: tuple[Peak, Question, bool]) -> list[Scored]:
