@@ -11,7 +11,7 @@ install = $(BIN)/uv pip install --python $(BIN)/python $(PINNED) --editable $(1)
 # Most installed modules are never imported, so each is compiled when it first is.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint export lab bench experiments fuzz
+.PHONY: demo test pytest lint export lab bench experiments fuzz oldest
 
 demo: $(READY)
 	$(BIN)/sae-lit demo
@@ -29,6 +29,12 @@ lint: $(READY)
 
 fuzz: $(READY)
 	FUZZ_CASES=2000 $(BIN)/pytest --quiet --numprocesses 2 tests/test_fuzz.py
+
+# The lowest versions that settings.ini allows, in an environment of their own.
+oldest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
+	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct --editable '.[formats]' 'pytest>=8'
+	NUMBA_CACHE_DIR=.venv/oldest/cache .venv/oldest/bin/pytest --quiet tests/test_files.py tests/test_formats.py tests/test_instruments.py
 
 # numba does not notice when a kernel that it inlined from another module changes.
 export: $(READY)

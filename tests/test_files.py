@@ -89,7 +89,6 @@ def test_headers_and_labels(read, text, rows, cols, shape):
         ("n;a;b\nx;1.250;2\ny;3.125;4,5\nz;2.375;9", "decimal=", {"decimal": ".", "bad_cells": "missing"}),
         ("n;a;b\nx;1,250;2\ny;3,125;4.5\nz;2,375;9", "decimal=", {"decimal": ",", "bad_cells": "missing"}),
         ("n,a,b,c\nx,ND,ND,ND\ny,3,4,6\nz,2,2,9", r"row 'x'\), column 'a'", {"bad_cells": "missing"}),
-        ("n,a,b,c\nunit,mg,mg,cm\ny,3,4,6\nz,2,2,9", r"row 'unit'\), column 'a'", {"bad_cells": "missing"}),
         ("Title,,,\n,n,a,b\n,x,1,2\n,y,?!,4\n,z,5,7", r"row 'y'\), column 'a'", {"bad_cells": "missing"}),
         ("1,2,3,4\n5,1,7,2\n3,9,1,1", "header=", {"header": False}),
         (CLEAN.replace("Zürich", "Москва").encode("cp1251"), "encoding", {"encoding": "cp1251"}),
@@ -102,6 +101,10 @@ def test_the_message_names_the_option_that_settles_it(read, content, message, op
     with pytest.raises(ValueError, match=message):
         read(content)
     assert min(read(content, **option).shape) >= 2
+
+
+def test_a_line_of_units_describes_the_columns(read):
+    assert read("n,a,b,c\nunit,mg,mg,cm\ny,3,4,6\nz,2,2,9").col_annotations.unit.tolist() == ["mg", "mg", "cm"]
 
 
 def test_two_header_lines(read):

@@ -14,7 +14,21 @@ from sae_lit.formats.annotations import read_annotations
 
 HERE = Path(__file__).parent
 CASES = int(os.environ.get("FUZZ_CASES", 25))
-THEIRS = (".h5", ".h5ad", ".gctx", ".mat", ".parquet", ".feather", ".tif", ".png", ".json", ".raw", ".img")
+THEIRS = (
+    ".h5",
+    ".h5ad",
+    ".gctx",
+    ".mat",
+    ".parquet",
+    ".feather",
+    ".tif",
+    ".png",
+    ".json",
+    ".raw",
+    ".img",
+    ".biom",
+    ".sli",
+)
 SAMPLES = {
     path.name: path.read_bytes() for path in sorted((HERE / "files").glob("*.*")) if path.suffix not in THEIRS
 }

@@ -39,7 +39,9 @@ def test_the_tests_are_scipys(layer):
     inside = np.isin(np.arange(80), layer.cols)
     fisher = stats.fisher_exact(pd.crosstab(inside, ILL), alternative="greater").pvalue
     assert table.query("value == '=ill'").p_value.item() == pytest.approx(fisher, rel=1e-9, abs=0)
-    assert table.p_value["age"] == stats.mannwhitneyu(KNOWN.age[inside], KNOWN.age[~inside]).pvalue
+    assert table.p_value["age"] == pytest.approx(
+        stats.mannwhitneyu(KNOWN.age[inside], KNOWN.age[~inside]).pvalue, rel=1e-12, abs=0
+    )
     assert table.effect["age"] > 0.7 and table.value["age"] is None
 
 

@@ -9,23 +9,31 @@ __all__ = ['read_sets', 'read_annotations']
 import os
 import re
 import tempfile
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .cells import MISSING, decode, numbers, split_lines
+from .cells import MISSING, Line, decode, is_figure, numbers, split_lines
 from .columns import frame_of
+from .frames import sheet_lines
 from .output import temporary
-from .sources import Source, chunks_of, unpacked
+from .sources import Source, chunks_of, members_of, unpacked
 
 # %% ../../nbs/formats/annotations.ipynb #75bbe0e9
-def _parsed(path: str | os.PathLike[str], parse: Callable[[str], Any]) -> Any:
+def _text(source: Source) -> str:
+    return decode(source.path.read_bytes(), None, source.notes)
+
+
+def _parsed(path: str | os.PathLike[str], parse: Callable[[Source], Any]) -> Any:
     with Path(path).open("rb") as file, temporary(Path(tempfile.mkdtemp(prefix="sae_lit-"))) as scratch:
         try:
             source = unpacked(Source(Path(path), scratch).copy_of(chunks_of(file)))
-            return parse(decode(source.path.read_bytes(), None, []))
+            return parse(source)
         except Exception as error:  # each decompressor has its own
             raise ValueError(f"{Path(path).name}: {error}") from error
 
@@ -44,39 +52,111 @@ def _sets(text: str) -> dict[str, list[str]]:
 
 
 def read_sets(path: str | os.PathLike[str]) -> dict[str, list[str]]:
-    return _parsed(path, _sets)
+    return _parsed(path, lambda source: _sets(_text(source)))
 
-# %% ../../nbs/formats/annotations.ipynb #8691cd7b
+# %% ../../nbs/formats/annotations.ipynb #85e1b9f2
 _GAPS = MISSING - {"none", "nil", "-", "–", "—", "--"}
+_STRAY_SHARE = 0.25  # of a column's cells may be text, and it still holds numbers
+_DAY_OR_MONTH = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})")
 
 
-def _table(text: str) -> Any:
-    first = "".join([line for line in text.splitlines() if line.strip() and line[0] != "#"][:2])
-    delimiter = "\t" if "\t" in first else max(",;|", key=first.count)
-    lines = [line for line in split_lines(text, delimiter, []) if any(line.cells)]
+def _dates(name: str, cells: list[str]) -> Any:
+    "None unless all are dates."
+    if all(re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?", cell) for cell in cells if cell):
+        return pd.to_datetime(cells, format="ISO8601").to_numpy("datetime64[s]")
+    matches = [_DAY_OR_MONTH.match(cell) for cell in cells if cell]
+    if not all(matches):
+        return None
+    day_first, month_first = (any(int(match[place]) > 12 for match in matches if match) for place in (1, 2))
+    if day_first == month_first:
+        raise ValueError(f"in {name!r}, day and month cannot be told apart; write dates as 2021-01-10")
+    return pd.to_datetime(cells, format="mixed", dayfirst=day_first).to_numpy("datetime64[s]")
+
+
+def _typed(name: str, column: Sequence[str], notes: list[str]) -> Any:
+    "Numbers in either notation, dates, or else text."
+    cells = ["" if cell.lower() in _GAPS else cell for cell in column]
+    values, _ = max((numbers(cells, mark) for mark in ".,"), key=lambda pair: np.isfinite(pair[0]).sum())
+    strays = [cell for cell, value in zip(cells, values) if cell and value != value]
+    if not strays or (
+        len(strays) <= _STRAY_SHARE * len(cells) and len(set(values[values == values])) > 2 * len(set(strays))
+    ):
+        if strays:
+            notes.append(
+                f"{name!r} holds numbers, so {len(strays)} cell(s) such as {strays[0]!r} were read as missing"
+            )
+        return values
+    dates = _dates(name, cells)
+    return np.array([cell or None for cell in cells], object) if dates is None else dates
+
+# %% ../../nbs/formats/annotations.ipynb #1bda55dd
+def _body(lines: list[Line], notes: list[str]) -> list[Line]:
+    lines = [line for line in lines if any(line.cells)]
     lines = [line for line in lines if len(line.cells) > 1 or not line.cells[0].startswith("#")]
-    if len(lines) < 2 or (width := len(lines[1].cells)) < 2:
+    filled = [sum(map(bool, line.cells)) for line in lines]
+    usual = Counter(len(line.cells) for line, count in zip(lines, filled) if count > 1).most_common(1)
+    width, fullest = usual[0][0] if usual else 0, max(filled, default=0)
+    headers = (
+        at for at in range(len(lines) - 1) if filled[at] >= fullest - 1 and _is_header(lines[at:], width)
+    )
+    start, end = next(headers, 0), len(lines)
+    while end > start + 2 and (len(lines[end - 1].cells) == 1 or _is_footer(lines[end - 1], lines[end - 2])):
+        end -= 1
+    notes += [
+        f"skipped line {line.number}: {' '.join(line.cells).strip()[:60]!r}"
+        for line in lines[:start] + lines[end:]
+    ]
+    lines = lines[start:end]
+    while lines and all(len(line.cells) > 2 and not line.cells[0] for line in lines):
+        lines = [Line(line.number, line.cells[1:]) for line in lines]
+    return lines
+
+
+def _is_header(lines: list[Line], width: int) -> bool:
+    "Of the first of `lines`. One that lacks a cell may be R's header or a title, and the next line tells which."
+    first, second, *rest = (line.cells for line in lines[:50])
+    if len(first) >= width and (sum(map(bool, first)) > 1 or not first[0]):
+        return True
+    shapes = {re.sub(r"\d+", "0", cell) for cells in rest for cell in cells[1:] if cell}
+    is_data = any(is_figure(cell) or re.sub(r"\d+", "0", cell) in shapes for cell in second[1:])
+    return len(first) >= width - 1 and is_data
+
+
+def _is_footer(line: Line, above: Line) -> bool:
+    lone = not any(line.cells[1:]) and line.number > above.number + 1
+    return lone or bool(re.fullmatch(r"(grand )?(totals?|sum|mean|average)\W?", line.cells[0], re.I))
+
+# %% ../../nbs/formats/annotations.ipynb #d23d35f3
+def _table(lines: list[Line], notes: list[str]) -> Any:
+    if len(lines := _body(lines, notes)) < 2 or (width := len(lines[1].cells)) < 2:
         raise ValueError("it needs a line of names, then a label and its annotations on each line")
-    header = [""] * (len(lines[0].cells) == width - 1) + lines[0].cells
-    for number, cells in (lines[0]._replace(cells=header), *lines[1:]):
+    header, body = [""] * (len(lines[0].cells) == width - 1) + lines[0].cells, lines[1:]
+    for number, cells in (lines[0]._replace(cells=header), *body):
         if len(cells) != width:
             raise ValueError(f"line {number} has {len(cells)} cells, where line {lines[1].number} has {width}")
-    labels, *columns = zip(*(line.cells for line in lines[1:]))
-    return frame_of(zip(header[1:], map(_typed, columns)), labels, len(labels))
+    if len(body) > 2 and not body[0].cells[0] and not any(map(is_figure, body[0].cells)):
+        notes.append(f"skipped line {body[0].number}, which has no label, as a line of units")
+        body = body[1:]
+    labels, *columns = zip(*(line.cells for line in body))
+    named = [(name, column) for name, column in zip(header[1:], columns) if name or any(column)]
+    table = frame_of(((name, _typed(name, column, notes)) for name, column in named), labels, len(labels))
+    table.attrs["notes"] = tuple(notes)
+    return table
 
 
-def _typed(cells: tuple[str, ...]) -> Any:
-    "Numbers, in either notation, or ISO dates, if all are."
-    cells = tuple("" if cell.lower() in _GAPS else cell for cell in cells)
-    for mark in ".,":
-        values, text = numbers(cells, mark)
-        if not text.any() and np.isnan(values).sum() == cells.count(""):
-            return values
-    if all(re.fullmatch(r"(\d{4}-\d\d-\d\d)?", cell) for cell in cells):
-        return np.array([cell or "NaT" for cell in cells], "datetime64[s]")
-    return np.array([cell or None for cell in cells], object)
+def _lines(source: Source) -> list[Line]:
+    if "xl/workbook.xml" in members_of(source):
+        return sheet_lines(replace(source, decimal="."))[0]
+    text = _text(source)
+    sample = [line for line in text.splitlines() if line.strip() and line[0] != "#"][:30]
+    stated = re.match(r'"?sep=(.)', text)
+    # A delimiter is on nearly every line, the header included, where a decimal comma is not.
+    delimiter = stated[1] if stated else max("\t;,|", key=lambda mark: sum(mark in line for line in sample))
+    return split_lines(text, delimiter, source.notes)
 
 
 def read_annotations(path: str | os.PathLike[str]) -> Any:
-    "A data frame, or the sets of a file whose name says GMT."
-    return read_sets(path) if ".gmt" in Path(path).name.lower() else _parsed(path, _table)
+    "A data frame, with notes in `attrs['notes']`; or the sets of a file whose name says GMT."
+    if ".gmt" in Path(path).name.lower():
+        return read_sets(path)
+    return _parsed(path, lambda source: _table(_lines(source), source.notes))

@@ -117,7 +117,7 @@ def _market_sparse(table: Array, shape: tuple[int, int], mirror: int, notes: lis
 def read_market(source: Source) -> LabelledMatrix:
     with source.path.open(encoding="latin-1") as file:
         *_, layout, kind, symmetry = ["", "", *file.readline(2**10).lower().split()]
-        if kind not in ("real", "double", "integer", "pattern") or symmetry not in (
+        if kind not in ("real", "double", "integer", "unsigned-integer", "pattern") or symmetry not in (
             mirrors := {"general": 0, "symmetric": 1, "skew-symmetric": -1}
         ):
             raise ValueError(f"a Matrix Market file of the kind {kind!r}, {symmetry!r} is not read")

@@ -174,7 +174,8 @@ def delimiter_of(text: str) -> str:
         return stated[1]
     if re.match(r"(.*\n)?[^:\n]+::[^:\n]+::", text):
         return "::"
-    scores = {mark: _numeric_characters(text[:100_000], mark) for mark in "\t;,| "}
+    start = text[: text.find("\n") + 100_000]  # a header alone may be longer than that
+    scores = {mark: _numeric_characters(start, mark) for mark in "\t;,| "}
     best = "\t" if scores["\t"][1] else max("\t;,|", key=lambda mark: scores[mark][0])
     return " " if scores[" "][0] > 2 * scores[best][0] else best
 

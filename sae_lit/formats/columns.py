@@ -17,8 +17,9 @@ import numpy as np
 import pandas as pd
 
 from .cells import is_figure, number, numbers
+from .families import family_in, odd_ones
 from .sources import Source, pick
-from .tables import NAMING, Table, are_ids
+from .tables import NAMING, Table
 from ..foundations.checks import LabelledMatrix
 from ..foundations.compiling import Array
 
@@ -168,16 +169,19 @@ def _totals(names: Sequence[str], lines: Mapping[int, Array] | Array, noun: str,
 def _doubts(names: Sequence[str], values: dict[int, Array], notes: list[str]) -> None:
     doubtful = {j for j in _named(_DOUBTFUL, names) if j in values}
     first, *others = values
-    if len(others) > 2 and len(line := values[first]) > 5 and are_ids(line):
+    line, advice = values[first], ""
+    doubtful |= odd_ones({j: names[j] for j, each in values.items() if not np.isnan(each).all()} or {first: ""})
+    if len(others) > 2 and len(line) > 5 and _whole(line) and len(set(line)) > 0.9 * len(line):
         later = [values[j] for j in others[:5]]
         if not any(map(_whole, later)) or np.median(line) > 30 * max(
             np.nanmax(each, initial=0) for each in later
         ):
             doubtful.add(first)
+            advice = "; if the first column holds names, say row_labels=True" * (first == 0)
     if doubtful:
         notes.append(
             f"read {_listed([names[j] for j in sorted(doubtful)])} as data; "
-            "if not, leave out with drop= or choose with columns="
+            f"if not, leave out with drop= or choose with columns={advice}"
         )
 
 # %% ../../nbs/formats/columns.ipynb #14f1c017
@@ -246,8 +250,15 @@ def _data_columns(
     table: Table, names: list[str], label: int | None, rows: Any, source: Source, leading: int
 ) -> dict[int, Array]:
     check_known("columns", source.columns or (), (table.names, len(names)))
-    check_known("drop", source.drop, (table.names, len(names)), (rows or [], 0))
+    check_known(
+        "drop",
+        source.drop,
+        (table.names, len(names)),
+        ([*(rows or []), *(line[0] for line in table.described)], 0),
+    )
     wanted = _wanted(table, names, label, source, leading)
+    family = None if source.columns or leading else family_in(table.names or [], source)
+    wanted &= family or wanted
     values = {j: line for j in sorted(wanted) if (line := column_values(table, j, rows, source)) is not None}
     if source.columns and (text := [names[j] for j in sorted(wanted - values.keys())]):
         raise ValueError(f"columns= names {_listed(text)}, which hold text")
@@ -319,7 +330,7 @@ def _row_names(table: Table, source: Source) -> tuple[int | None, list[str] | No
 # %% ../../nbs/formats/columns.ipynb #7fc3b524
 def _beside(table: Table, names: list[str], others: list[int], notes: list[str]) -> list[tuple[str, Any]]:
     "The names and values of the columns `others`: lists of text, or arrays of numbers."
-    text = [j for j in others if is_text(table, j)]
+    text = [j for j in others if parsed(table, j)[1].any()]
     for kind, places in ("text", text), ("numeric", sorted(set(others) - set(text))):
         if places:
             listed = _listed([names[j] for j in places]) + "; columns= chooses" * (kind == "numeric")

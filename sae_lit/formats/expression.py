@@ -15,7 +15,7 @@ from typing import Any
 
 from .cells import stated_encoding
 from .columns import as_labelled, places_of
-from .sources import Source, check_size
+from .sources import Source, check_size, pick
 from .tables import Table
 from .text import text_table
 from ..foundations.checks import LabelledMatrix
@@ -91,9 +91,16 @@ def _family(samples: list[dict[str, Any]]) -> Table:
     ]
     probes, described = list(dict.fromkeys(chain(*values))), dict[str, list[str]]()
     for j, sample in enumerate(samples, 1):
-        facts = [fact.partition(": ")[::2] for fact in sample.get("!Sample_characteristics_ch1", [])]
+        facts = [
+            (key + " (ch2)" * (channel == 2), value)
+            for channel in (1, 2)
+            for key, _, value in (
+                fact.partition(": ") for fact in sample.get(f"!Sample_characteristics_ch{channel}", [])
+            )
+        ]
         for key, value in [("title", "".join(sample.get("!Sample_title", []))), *facts]:
-            described.setdefault(key, [key, *[""] * len(samples)])[j] = value
+            line = described.setdefault(key, [key, *[""] * len(samples)])
+            line[j] = f"{line[j]}; {value}" if line[j] else value
     columns = [probes, *([each.get(probe, "") for probe in probes] for each in values)]
     return Table(
         ["ID_REF", *(each["name"] for each in samples)],
@@ -107,6 +114,10 @@ def _family(samples: list[dict[str, Any]]) -> Table:
 def read_soft(source: Source) -> LabelledMatrix:
     parts, source = _entities(source), replace(source, row_labels=source.row_labels or True)
     if samples := [part for part in parts if part["kind"] == "sample"]:
+        platforms = ["".join(sample.get("!Sample_platform_id", [])) for sample in samples]
+        if len(set(platforms)) > 1:  # their probes may share numbers, and be different genes
+            chosen = pick(dict.fromkeys(platforms, (2, 2)), source.name)
+            samples = [sample for sample, platform in zip(samples, platforms) if platform == chosen]
         return as_labelled(_family(samples), source, 1)
     names = (table := _geo_table(source)).names or []
     about = {key[1:]: value[0] for part in parts for key, value in part.items() if key.startswith("#")}
@@ -131,7 +142,11 @@ def read_gct(source: Source) -> LabelledMatrix:
         raise ValueError(
             f"it states {n}×{m} values, but holds {len(table.line_numbers)}×{len(table.columns) - 1 - beside}"
         )
-    return as_labelled(table, replace(source, row_labels=source.row_labels or True), 1 + beside)
+    read = as_labelled(table, replace(source, row_labels=source.row_labels or True), 1 + beside)
+    by_row, by_col = (
+        each.mask(each.isin([-666, "-666"])) for each in (read.row_annotations, read.col_annotations)
+    )
+    return replace(read, row_annotations=by_row, col_annotations=by_col)  # -666 is GCT's code for "unknown"
 
 
 def read_cdt(source: Source) -> LabelledMatrix:

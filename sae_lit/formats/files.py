@@ -26,7 +26,7 @@ from .cells import number
 from .columns import check_known, frame_of, places_of
 from .expression import read_arff, read_cdt, read_gct, read_series_matrix, read_soft
 from .frames import read_feather, read_parquet, read_workbook
-from .hdf5 import read_hdf5
+from .hdf5 import is_zarr, read_hdf5, read_zarr
 from .images import envi_header_of, read_envi, read_netpbm, read_picture, read_tiff
 from .output import temporary
 from .sources import Source, chunks_of, members_of, unpacked
@@ -83,8 +83,12 @@ FORMATS: list[tuple[bytes, Reader]] = [
 
 # %% ../../nbs/formats/files.ipynb #09ede246
 def _reader_of(source: Source) -> Reader:
+    if is_zarr(source):
+        return read_zarr
     if source.path.is_dir():
         return read_tenx_folder
+    if source.path.suffix and envi_header_of(source.path) and source.head(4) != b"ENVI":
+        return read_envi  # raw numbers may happen to start as any format does
     head = source.head(2**16).removeprefix(codecs.BOM_UTF8)
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         head = head.decode("utf-16", "replace").encode()
@@ -162,7 +166,7 @@ def _note_odd_values(values: Any, notes: list[str]) -> None:
 
 # %% ../../nbs/formats/files.ipynb #467291b1
 def _read(source: Source) -> LabelledMatrix:
-    reader = _reader_of(source := source if source.path.is_dir() else unpacked(source))
+    reader = _reader_of(source := source if source.path.is_dir() or is_zarr(source) else unpacked(source))
     table = reader(source)
     if is_sparse(table.values):
         table = replace(table, values=scipy.sparse.csr_array(sound_sparse(table.values)))
@@ -182,6 +186,13 @@ def _read(source: Source) -> LabelledMatrix:
         table = _chosen(table, source) if source.columns or source.drop else table
         table = _with_gaps(table, source.missing) if source.missing else table
     _note_odd_values(table.values, source.notes)
+    if (
+        "feature_type" in table.row_annotations
+        and (kinds := table.row_annotations.feature_type.unique()).size > 1
+    ):
+        source.notes.append(
+            f"its rows mix {', '.join(map(str, kinds))}; row_annotations['feature_type'] tells which"
+        )
     return replace(table, notes=tuple(source.notes[:100]))
 
 # %% ../../nbs/formats/files.ipynb #47010a2b
@@ -266,7 +277,7 @@ def read_matrix(
     Parameters
     ----------
     name : str, optional
-        The sheet, variable, layer or archive member, where a file has several.
+        The sheet, variable, layer, measure, platform or archive member, where a file has several.
     format : {"table", "triples", "named triples"}, optional
     header, row_labels : bool, optional
         Whether the first line, and the first column, are names. `row_labels` may also name a column.

@@ -87,7 +87,15 @@ def _is_plain_tiff(source: Source) -> bool:
 
 # %% ../../nbs/formats/images.ipynb #0daae393
 def _with_gaps(pixels: Array, code: str | None, title: str, source: Source) -> Array:
-    if code is None or not (gaps := pixels == np.array(float(code)).astype(pixels.dtype)).any():
+    if code is None:
+        return pixels
+    with np.errstate(
+        over="ignore"
+    ):  # a float was rounded when it was stored; a whole number must match as it is
+        gaps = pixels == (
+            np.array(float(code)).astype(pixels.dtype) if pixels.dtype.kind == "f" else np.float64(code)
+        )
+    if not gaps.any():
         return pixels
     source.notes.append(f"read its {title}, {code}, as missing")
     return np.where(gaps, np.nan, pixels)
@@ -124,7 +132,7 @@ def read_tiff(source: Source) -> LabelledMatrix:
 
 # %% ../../nbs/formats/images.ipynb #b9aeda48
 _ENVI_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-_ENVI_SUFFIXES = "", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin"
+_ENVI_SUFFIXES = "", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".sli"
 
 
 def envi_header_of(path: Path) -> Path | None:
@@ -175,8 +183,19 @@ def read_envi(source: Source) -> LabelledMatrix:
     cube = _with_gaps(cube, facts.get("data ignore value"), "data ignore value", source)
     source.notes.extend(
         f"its {key} was not applied"
-        for key in ("reflectance scale factor", "data gain values", "bbl")
+        for key in (
+            "reflectance scale factor",
+            "data gain values",
+            "data offset values",
+            "data reflectance gain values",
+            "data reflectance offset values",
+            "bbl",
+        )
         if key in facts
     )
     bands = [each.strip() for each in facts.get("wavelength", facts.get("band names", "")).split(",")]
+    if "library" in facts.get("file type", "").lower():  # a line for each spectrum
+        spectra = [each.strip() for each in facts.get("spectra names", "").split(",")]
+        labels = (each if len(each) == sizes[axis] else None for each, axis in ((spectra, "y"), (bands, "x")))
+        return LabelledMatrix(cube[:, :, 0], next(labels), next(labels))
     return of_array(cube, source, bands if len(bands) == sizes["b"] else None)

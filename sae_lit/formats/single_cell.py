@@ -44,6 +44,8 @@ def _scores(adata: Any, blocks: Sequence[Submatrix]) -> Any:
 
 
 def write_into(adata: Any, blocks: Sequence[Submatrix], key: str) -> None:
+    if adata.is_view and adata.isbacked:
+        raise ValueError("a view of a backed AnnData cannot be written to; save into its .to_memory() instead")
     shell = np.broadcast_to(0.0, adata.shape)  # the search may have run on a layer
     check_source(blocks, open_matrix(LabelledMatrix(shell, adata.obs_names, adata.var_names)))
     owners = np.repeat(np.arange(len(blocks)), [fit_of(block, 0).left.shape[1] for block in blocks])

@@ -26,6 +26,12 @@ _FORMAT, FORMAT_VERSION = "sae_lit", 3
 _ARRAYS = ("rows", "cols", "values", "left", "right", "row_offsets", "col_offsets", "outliers", "limits")
 
 
+def _zone_of(moment: Any) -> str:
+    "The name of its time zone, as zoneinfo or pytz has it."
+    zone = getattr(moment, "tzinfo", None)
+    return str(getattr(zone, "key", None) or getattr(zone, "zone", None) or "")
+
+
 def _encode(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
@@ -37,7 +43,7 @@ def _encode(value: Any) -> Any:
     if isinstance(value, float | bytes):
         return [type(value).__name__, value.hex()]
     if (kind := type(value).__name__) in ("Timestamp", "Timedelta", "datetime", "date"):
-        return [kind, value.isoformat(), str(getattr(getattr(value, "tzinfo", None), "zone", "") or "")]
+        return [kind, value.isoformat(), _zone_of(value)]
     warnings.warn(f"labels of type {kind} are saved as text", stacklevel=2)
     return str(value)
 

@@ -34,6 +34,10 @@ def _without_margins(lines: list[Line], notes: list[str]) -> list[Line]:
 def _header_line(lines: list[Line], last: int, width: int, stated: bool) -> int:
     "Of full lines of text above the numbers, the last; unless it repeats itself, as units or 'ND' do."
     distinct = [len(set(line.cells[1:])) == width - 1 for line in lines[: last + 1]]
+    if not all(lines[last].cells[1:]):  # a line of descriptions may leave some columns out, as names do not
+        whole = (at for at in range(last - 1, max(last - 4, -1), -1) if len(lines[at].cells) == width)
+        if (found := next((at for at in whole if distinct[at] and all(lines[at].cells)), None)) is not None:
+            return found
     for place in range(last, -1, -1):
         cells = lines[place].cells
         if len(cells) != width or not all(cells[1:]) or lines[last].number - lines[place].number > last - place:
@@ -185,8 +189,37 @@ def _split_header(lines: list[Line], count: int) -> tuple[list[Line], tuple[list
             return lines[:1] + lines[at + 1 :], tuple(
                 line.cells for line in lines[1:at]
             )  # as pandas writes levels
+    for at, line in enumerate(lines[1:4], 1):  # a line of JSON ends the header, as in surveys
+        if len(line.cells) > 2 and all(cell.startswith('{"') for cell in line.cells):
+            return lines[:1] + lines[at + 1 :], tuple(each.cells for each in lines[1 : at + 1])
     extra = [line for line in lines[1:6] if line.cells and _DESCRIBING.fullmatch(line.cells[0])]
     return [line for line in lines[:6] if line not in extra] + lines[6:], tuple(line.cells for line in extra)
+
+# %% ../../nbs/formats/tables.ipynb #28282fa3
+_NOT_DETECTED = re.compile(r"n\.?d\.?|bdl|b?lo[dq]|filtered|error|[<>#].*|[-+]?inf", re.I)
+_OF_A_COLUMN = re.compile(r"\b(l?lo[dq]|uloq|limit|missing|freq\w*|normali[sz]ation|qc|units?)\b", re.I)
+
+
+def _describing_lines(lines: list[Line], notes: list[str]) -> list[Line]:
+    "Among the lines under the header."
+    last = [j for j, cell in enumerate(lines[min(8, len(lines) - 1)].cells[:400]) if j and is_figure(cell)]
+    found = []
+    for line in lines[: min(5, len(lines) - 2)] if len(last) > 1 else []:
+        cells = [line.cells[j] for j in last if j < len(line.cells) and line.cells[j].lower() not in MISSING]
+        if 2 * len(cells) <= len(last) or any(
+            is_figure(each) or _NOT_DETECTED.fullmatch(each) for each in cells
+        ):
+            break
+        found.append(line)
+    breaks = [at for at in range(len(found) + 1, len(lines)) if lines[at].number > lines[at - 1].number + 1]
+    foot = lines[breaks[0] :] if len(breaks) == 1 and len(lines) - breaks[0] <= min(6, len(lines) / 3) else []
+    if any(_OF_A_COLUMN.search(line.cells[0]) for line in foot):
+        return found + foot
+    if foot:
+        notes.append(
+            f"read the lines from {foot[0].number} on, after a gap, as data; if not, leave out with drop="
+        )
+    return found
 
 # %% ../../nbs/formats/tables.ipynb #b894e7ef
 def _even_out(lines: list[Line], width: int, strict: bool, notes: list[str]) -> None:
@@ -229,6 +262,11 @@ def lay_out(
         if len(names) < width - 1 or (strict and len(names) > width):
             raise ValueError(f"its header has {len(names)} names, but its lines have {width} cells")
         names, width = ["", *names] if len(names) < width else names, max(width, len(names))
+    if names is not None and lines and (describing := _describing_lines(lines, notes)):
+        lines, above = (
+            [line for line in lines if line not in describing],
+            (*above, *(each.cells for each in describing)),
+        )
     _even_out(lines, width, strict, notes)
     return Table(
         names, list(zip(*(line.cells for line in lines))), [line.number for line in lines], decimal, above

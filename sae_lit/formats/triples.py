@@ -93,6 +93,8 @@ def _look_like_triples(table: Table) -> bool:
 
 # %% ../../nbs/formats/triples.ipynb #9ed4281c
 def _index(column: Any, table: Table, as_names: bool, notes: list[str]) -> tuple[list[str], Array]:
+    if not (as_names or isinstance(column, np.ndarray)):
+        column = [re.sub(r"^(\d+)\.0+$", r"\1", cell) if cell.endswith("0") else cell for cell in column]
     distinct, places = np.unique(
         column if isinstance(column, np.ndarray) else np.array(column, object), return_inverse=True
     )

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['check_count', 'is_number', 'check_positive', 'check_share', 'check_choice', 'is_auto', 'check_rank', 'check_ranks',
-           'check_seed', 'LabelledMatrix', 'is_sparse', 'label_array', 'sound_sparse', 'open_matrix', 'as_matrix']
+           'check_seed', 'LabelledMatrix', 'is_sparse', 'label_array', 'as_pandas', 'sound_sparse', 'open_matrix',
+           'as_matrix']
 
 # %% ../../nbs/foundations/checks.ipynb #14a095d9
 import math
@@ -221,7 +222,24 @@ def _real_array(X: Any, name: str = "X") -> Array:
     return np.where(X.mask, np.nan, array) if _is_masked(X) else array
 
 # %% ../../nbs/foundations/checks.ipynb #3d50a6ea
+def as_pandas(X: Any) -> Any:
+    "Any kind of data frame, or an xarray, as pandas has it. Anything else is returned as it is."
+    if _is_instance(X, "pyarrow", "Table") or (_is_instance(X, "xarray", "DataArray") and X.ndim < 3):
+        return X.to_pandas()  # which knows their row labels
+    if not hasattr(X, "columns") or hasattr(X, "iloc"):
+        return X
+    import narwhals
+
+    frame = narwhals.from_native(X, eager_only=True, pass_through=True)
+    if not isinstance(frame, narwhals.DataFrame):
+        return X
+    return import_module("pandas").DataFrame(
+        {column.name: column.to_numpy() for column in frame.iter_columns()}
+    )
+
+
 def _unwrap(X: Any) -> LabelledMatrix:
+    X = as_pandas(X)
     if isinstance(X, LabelledMatrix):
         return X
     if isinstance(X, str | os.PathLike):

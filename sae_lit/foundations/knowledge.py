@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .alignment import keys_of, note, places_among, repeated, some
+from .checks import as_pandas
 from .compiling import Array
 
 # %% ../../nbs/foundations/knowledge.ipynb #07b44008
@@ -31,7 +32,7 @@ def _own(X: Any, axis: int) -> Any:
 
 
 def as_knowledge(X: Any, annotations: Any, axis: int) -> pd.DataFrame | Sets:
-    annotations = _own(X, axis) if annotations is None else annotations
+    annotations = _own(X, axis) if annotations is None else as_pandas(annotations)
     if isinstance(annotations, str | os.PathLike):
         # Only a path needs the readers, which stand on these foundations.
         annotations = import_module("sae_lit.formats.annotations").read_annotations(annotations)
@@ -39,7 +40,10 @@ def as_knowledge(X: Any, annotations: Any, axis: int) -> pd.DataFrame | Sets:
         if all(isinstance(each, pd.Series | Mapping) for each in annotations.values()):
             return pd.DataFrame(annotations)
         if all(isinstance(each, Collection) and not isinstance(each, str) for each in annotations.values()):
-            return dict(annotations)
+            columns = list(annotations.values())  # a set repeats no member, and a column does
+            whole = X is not None and {len(each) for each in columns} == {np.shape(X)[axis]}
+            repeats = whole and any(len(set(each)) < len(each) for each in columns)
+            return pd.DataFrame(annotations).rename_axis(_IN_ORDER) if repeats else dict(annotations)
     if isinstance(annotations, pd.DataFrame):
         return annotations
     if (
@@ -72,6 +76,7 @@ def _by_position(table: pd.DataFrame, labels: Array | None, length: int, notes: 
 
 def lined_up(table: pd.DataFrame, labels: Array | None, length: int, notes: list[str]) -> pd.DataFrame:
     "`table` with a line for each line of the matrix, in its order."
+    notes.extend(table.attrs.get("notes", ()))
     if _by_position(table, labels, length, notes):
         return table.reset_index(drop=True)
     wanted, keys = keys_of(range(length) if labels is None else labels), keys_of(table.index)

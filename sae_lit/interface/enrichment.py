@@ -6,6 +6,7 @@
 __all__ = ['Trait', 'traits_of', 'table_of_tests', 'enrich']
 
 # %% ../../nbs/interface/enrichment.ipynb #80f7cb4b
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -35,6 +36,8 @@ _MOST_CODES = 30  # more whole numbers than this are an age or a count, not batc
 def _traits(name: Any, column: pd.Series, notes: list[str]) -> list[Trait]:
     if column.dtype.kind in "mM":
         column = column.rank() + 0.25  # in order, and never taken for codes
+    if column.dtype.kind == "f":  # nullable floats keep NaN apart from their own NA
+        column = pd.Series(column.to_numpy(float, na_value=np.nan))
     known, column = column.notna().to_numpy(), column.infer_objects()
     if not known.all():
         notes.append(
@@ -100,20 +103,50 @@ def _over_representation(inside: Array, traits: list[Trait]) -> list[dict[str, A
     }
     return pd.DataFrame(table)[(members > 0) & (members < total)].to_dict("records")
 
-# %% ../../nbs/interface/enrichment.ipynb #90c54c34
+# %% ../../nbs/interface/enrichment.ipynb #818e5147
 _FEWEST = 3  # lines in a group; with fewer, ranks can show next to nothing
+_EXACT_PAIRS = 1000
 
 
-def _two_groups(first: Array, second: Array) -> dict[str, Any] | None:
-    if min(len(first), len(second)) < _FEWEST or np.ptp(np.concatenate([first, second])) == 0:
-        return None
-    pairs, p_value = stats.mannwhitneyu(first, second)
-    return {"effect": 2 * pairs / len(first) / len(second) - 1, "measure": "rank-biserial", "p_value": p_value}
+class _Ranked:
+    "Some values, ranked once, to be split into two groups in many ways."
+
+    def __init__(self, values: Array) -> None:
+        self.values, self.ranks, n = values, stats.rankdata(values), len(values)
+        distinct, counts = np.unique(values, return_counts=True)
+        self.variance = (n + 1 - np.sum(counts.astype(float) ** 3 - counts) / max(n * (n - 1), 1)) / 12
+        self.usual = distinct[counts.argmax()] if n and counts.max() > n / 2 else None
+
+    def _p_value(self, places: Array, excess: float) -> float:
+        n, count = len(self.values), len(places)
+        if self.usual is not None:  # the few other values are too few for a normal curve, so count them exactly
+            sides = (self.values > self.usual, self.values < self.usual)
+            counts = [
+                (side[places].sum(), stats.hypergeom(n, side.sum(), count)) for side in sides if side.any()
+            ]
+            tails = [min(law.cdf(seen), law.sf(seen - 1)) for seen, law in counts]
+            return min(1, 2 * len(tails) * min(tails))
+        if count * (n - count) <= _EXACT_PAIRS:
+            return stats.mannwhitneyu(self.values[places], np.delete(self.values, places)).pvalue
+        return math.erfc(max(abs(excess) - 0.5, 0) / math.sqrt(2 * count * (n - count) * self.variance))
+
+    def test(self, places: Array) -> dict[str, Any] | None:
+        "Mann and Whitney's, of the values at `places` against the rest."
+        n, count = len(self.values), len(places)
+        if min(count, n - count) < _FEWEST or self.variance < 1e-9:
+            return None
+        excess = self.ranks[places].sum() - count * (n + 1) / 2
+        effect = 2 * excess / count / (n - count)
+        return {"effect": effect, "measure": "rank-biserial", "p_value": self._p_value(places, excess)}
 
 
 def _trend(first: Array, second: Array) -> dict[str, Any] | None:
     if len(first) < 2 * _FEWEST or not (np.ptp(first) and np.ptp(second)):
         return None
+    if np.mean(first == np.median(first)) > 0.5:  # mostly tied, so there are two groups and no trend
+        return _Ranked(second).test(
+            np.flatnonzero(first > np.median(first) if first.max() > np.median(first) else first == first.max())
+        )
     tau, p_value = stats.kendalltau(first, second)
     return {"effect": tau, "measure": "Kendall's tau", "p_value": p_value}
 
@@ -128,21 +161,22 @@ def _coefficients(block: Submatrix, axis: int) -> dict[str, Array]:
 
 def _tests(block: Submatrix, axis: int, traits: list[Trait]) -> Iterator[dict[str, Any]]:
     members, coefficients = block.cols if axis else block.rows, _coefficients(block, axis)
-    inside = np.isin(np.arange(block.source_shape[axis]), members)
+    inside, mask = np.isin(np.arange(block.source_shape[axis]), members), None
     yield from _over_representation(inside, [each for each in traits if each.lines is not None])
     for name, value, known, lines, numbers in traits:
-        seen, outcomes = known[members], {}
-        line = {"annotation": name, "value": value, "n_members": seen.sum()}
+        if known is not mask:  # the levels of one annotation share it, and so do all sets
+            mask, seen, places = known, known[members], np.cumsum(inside & known) - 1
+            ranked = {title: _Ranked(each[seen]) for title, each in coefficients.items()}
+        line, outcomes = {"annotation": name, "value": value, "n_members": places[-1] + 1}, {}
         if numbers is not None:
-            outcomes["membership"] = _two_groups(numbers[inside & known], numbers[~inside & known])
+            outcomes["membership"] = _Ranked(numbers[known]).test(np.flatnonzero(inside[known]))
             outcomes |= {
                 title: _trend(each[seen], numbers[members][seen]) for title, each in coefficients.items()
             }
-        elif lines is not None and (overlap := inside[lines].sum()) >= _FEWEST:
-            having, line = np.isin(members, lines), line | {"overlap": overlap, "n_with_value": len(lines)}
-            outcomes = {
-                title: _two_groups(each[having], each[seen & ~having]) for title, each in coefficients.items()
-            }
+        elif lines is not None:
+            having = places[lines[inside[lines]]]
+            line |= {"overlap": len(having), "n_with_value": len(lines)}
+            outcomes = {title: each.test(having) for title, each in ranked.items()}
         yield from (line | {"tested": title} | outcome for title, outcome in outcomes.items() if outcome)
 
 # %% ../../nbs/interface/enrichment.ipynb #2c3ecf3b

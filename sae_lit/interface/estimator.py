@@ -40,7 +40,7 @@ def checked_for(model: BaseEstimator, X: Any, reset: bool) -> Any:
     if (
         masked
         or isinstance(X, LabelledMatrix)
-        or any(hasattr(X, name) for name in ("obs_names", "iloc", "dask"))
+        or any(hasattr(X, name) for name in ("obs_names", "columns", "dask"))
     ):
         return validate_data(model, X, reset=reset, skip_check_array=True)
     if is_sparse(X):

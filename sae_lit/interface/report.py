@@ -16,7 +16,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..formats.annotations import read_annotations, read_sets
-from ..formats.output import check_writable, draft_in, move_into_place, temporary, uninterrupted
+from ..formats.output import check_writable, draft_in, replace_together, temporary, uninterrupted
 from ..formats.storage import load, save
 from ..foundations.alignment import keys_of
 from ..foundations.checks import LabelledMatrix
@@ -204,8 +204,4 @@ def write_report(
         (draft / "report.html").write_bytes(page.encode(errors="replace"))
         prepare_folder(folder)  # the search may have been long
         with uninterrupted():
-            for name in REPORT_FILES:
-                if (draft / name).exists():
-                    move_into_place(draft / name, folder / name)
-                else:
-                    (folder / name).unlink(missing_ok=True)
+            replace_together(draft, folder, REPORT_FILES)

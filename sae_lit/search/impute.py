@@ -12,7 +12,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..foundations.checks import LabelledMatrix, check_seed, is_sparse
+from ..foundations.checks import LabelledMatrix, as_pandas, check_seed, is_sparse
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix, Sparse
 from ..foundations.options import LocalOptions, takes_options
@@ -76,6 +76,15 @@ def filled_like(X: Any, matrix: Matrix, filler: Filler) -> Any:
     filled = np.vstack(matrix.map_strips(filler.fill, *map(np.arange, matrix.shape)))
     if hasattr(X, "iloc"):
         return _as_frame(X, filled)
+    if hasattr(X, "dims"):  # an xarray
+        return X.copy(data=filled)
+    if hasattr(frame := as_pandas(X), "iloc"):
+        frame = _as_frame(frame, filled)
+        return (
+            X.from_pandas(frame)
+            if hasattr(X, "from_pandas")
+            else type(X)({name: each.to_numpy() for name, each in frame.items()})
+        )
     if isinstance(X, np.ndarray) and (X.dtype.kind == "f" or not matrix.stats.n_missing):
         filled = filled.astype(X.dtype, copy=False)
     return np.ma.array(filled) if np.ma.isMaskedArray(X) else filled
