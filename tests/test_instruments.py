@@ -90,7 +90,9 @@ def test_annotations_as_people_save_them(text, tmp_path):
 def test_annotations_in_a_workbook_and_with_dates(tmp_path):
     days = pd.DataFrame({"day": pd.to_datetime(["2021-01-10", "2021-02-20"]), "dose": [0.5, 2]}, ["a", "b"])
     days.to_excel(tmp_path / "a.xlsx")
-    for path in tmp_path / "a.xlsx", written(tmp_path, "a.csv", "id,day,dose\na,10/01/2021,.5\nb,20/02/2021,2"):
+    forms = "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%Y/%m/%d", "%Y-%m-%d %H:%M"
+    texts = (written(tmp_path, f"{i}.csv", days.to_csv(date_format=form)) for i, form in enumerate(forms))
+    for path in tmp_path / "a.xlsx", *texts:
         assert read_annotations(path).to_dict() == days.to_dict()
     with pytest.raises(ValueError, match="day and month"):
         read_annotations(written(tmp_path, "a.csv", "id,day\na,01/10/2021\nb,02/10/2021"))

@@ -57,13 +57,17 @@ def read_sets(path: str | os.PathLike[str]) -> dict[str, list[str]]:
 # %% ../../nbs/formats/annotations.ipynb #85e1b9f2
 _GAPS = MISSING - {"none", "nil", "-", "–", "—", "--"}
 _STRAY_SHARE = 0.25  # of a column's cells may be text, and it still holds numbers
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_PLAIN_DATE = re.compile(
+    rf"(\d{{4}}[-/]\d\d[-/]\d\d|(\d\d?[ -]{_MONTH}|{_MONTH} \d\d?,?)[ -]\d{{4}})([ T][\d:.]+)?", re.I
+)
 _DAY_OR_MONTH = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})")
 
 
 def _dates(name: str, cells: list[str]) -> Any:
     "None unless all are dates."
-    if all(re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?", cell) for cell in cells if cell):
-        return pd.to_datetime(cells, format="ISO8601").to_numpy("datetime64[s]")
+    if all(_PLAIN_DATE.fullmatch(cell) for cell in cells if cell):
+        return pd.to_datetime(cells, format="mixed").to_numpy("datetime64[s]")
     matches = [_DAY_OR_MONTH.match(cell) for cell in cells if cell]
     if not all(matches):
         return None
@@ -113,7 +117,7 @@ def _body(lines: list[Line], notes: list[str]) -> list[Line]:
 
 
 def _is_header(lines: list[Line], width: int) -> bool:
-    "Of the first of `lines`. One that lacks a cell may be R's header or a title, and the next line tells which."
+    "Of the first of `lines`. One that lacks a cell may be R's header or a title; the next line tells."
     first, second, *rest = (line.cells for line in lines[:50])
     if len(first) >= width and (sum(map(bool, first)) > 1 or not first[0]):
         return True

@@ -77,17 +77,16 @@ def traits_of(X: Any, annotations: Any, axis: int, notes: list[str]) -> list[Tra
 
 # %% ../../nbs/interface/enrichment.ipynb #27a5cf1e
 def _over_representation(inside: Array, traits: list[Trait]) -> list[dict[str, Any]]:
-    counts = [
-        (
-            inside[each.lines].sum(),
-            len(each.lines),
-            np.count_nonzero(inside & each.known),
-            np.count_nonzero(each.known),
-        )
+    masks = {id(each.known): each.known for each in traits}  # most are shared
+    universes = {key: (np.count_nonzero(inside & mask), np.count_nonzero(mask)) for key, mask in masks.items()}
+    listed = [
+        (np.count_nonzero(inside[each.lines]), len(each.lines), *universes[id(each.known)])
         for each in traits
         if each.lines is not None
     ]
-    both, having, members, total = np.array(counts, np.int64).reshape(-1, 4).T
+    both, having, members, total = (counts := np.array(listed, np.int64).reshape(-1, 4)).T
+    distinct, places = np.unique(counts, axis=0, return_inverse=True)  # each tail is slow, and many recur
+    tails = stats.hypergeom.sf(distinct[:, 0] - 1, distinct[:, 3], distinct[:, 1], distinct[:, 2])
     odds = (
         (both + 0.5) * (total - having - members + both + 0.5) / (having - both + 0.5) / (members - both + 0.5)
     )
@@ -99,7 +98,7 @@ def _over_representation(inside: Array, traits: list[Trait]) -> list[dict[str, A
     table |= {
         "overlap": both,
         "n_with_value": having,
-        "p_value": stats.hypergeom.sf(both - 1, total, having, members),
+        "p_value": tails[places],
     }
     return pd.DataFrame(table)[(members > 0) & (members < total)].to_dict("records")
 
