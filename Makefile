@@ -36,10 +36,8 @@ oldest: $(READY)
 	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct --editable '.[formats]' 'pytest>=8'
 	NUMBA_CACHE_DIR=.venv/oldest/cache .venv/oldest/bin/pytest --quiet tests/test_files.py tests/test_formats.py tests/test_instruments.py
 
-# numba does not notice when a kernel that it inlined from another module changes.
 export: $(READY)
 	$(BIN)/nbdev-export
-	find sae_lit -name '*.nb[ic]' -delete
 
 # In a container the user is often root, which JupyterLab must be told.
 lab: $(READY)

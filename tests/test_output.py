@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import stat
 import subprocess
@@ -114,6 +115,17 @@ def test_a_later_process_compiles_nothing(tmp_path):
     options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True}
     first, later = (subprocess.run([sys.executable, "-c", script], **options) for _ in range(2))
     assert "compiling" in first.stderr and not later.stderr and later.stdout.strip() == "[[1 2]] False"
+
+
+def test_an_upgrade_of_one_file_renews_the_kernels_of_another(tmp_path):
+    package, caches = tmp_path / "sae_lit", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(sl.__file__).parent, package, ignore=caches)
+    head = "from sae_lit.foundations.compiling import kernel\n"
+    (package / "outer.py").write_text(head + "from sae_lit.inner import g\n@kernel\ndef f(): return g()")
+    for value in 1, 22:
+        (package / "inner.py").write_text(head + f"@kernel\ndef g(): return {value}")
+        command = [sys.executable, "-c", "from sae_lit.outer import f; print(f())"]
+        assert int(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout) == value
 
 
 @pytest.mark.parametrize("trouble", ["empty index", "empty code", "full disk"])

@@ -7,9 +7,13 @@ __all__ = ['Array', 'Function', 'kernel', 'inner_kernel', 'summing_kernel', 'ker
            'lowest_bit', 'prefetch', 'quick_log', 'place_in', 'random_word', 'below', 'draw_distinct', 'random_key']
 
 # %% ../../nbs/foundations/compiling.ipynb #5b1c1ca1
+import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -28,8 +32,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ANY_ORDER = {"reassoc", "contract", "nsz"}
 
 
+@cache
+def _package_digest() -> bytes:
+    sources = sorted(Path(str(files("sae_lit"))).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
+
+
 class _ForgivingCache(caching.FunctionCache):
     "A cache that is damaged, or on a full disk, only costs a compilation."
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        # numba watches only a kernel's own file, but a kernel holds copies of those that it calls.
+        self._cache_file._source_stamp = self._cache_file._source_stamp, _package_digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -53,7 +68,7 @@ class _ForgivingCache(caching.FunctionCache):
 def kernel(function: Function, **options: Any) -> Function:
     "Compile `function` when it is first called."
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    with suppress(RuntimeError, OSError):  # nowhere to cache
+    with suppress(RuntimeError, OSError, AttributeError):  # nowhere to cache, or no way to keep it fresh
         compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)
 
@@ -86,7 +101,9 @@ class _CompileNotice(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.shown and module.startswith("sae_lit."):
             self.shown = True
-            print("sae_lit: compiling kernels for this machine; later runs reuse them.", file=sys.stderr)
+            saved = isinstance(getattr(started.data["dispatcher"], "_cache", None), _ForgivingCache)
+            outlook = "later runs reuse them" if saved else "set NUMBA_CACHE_DIR to a folder that can keep them"
+            print(f"sae_lit: compiling kernels for this machine; {outlook}.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass
