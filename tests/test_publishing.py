@@ -47,6 +47,15 @@ def test_covariates_are_matched_by_label_on_either_side(study):
     assert np.array_equal(turned.cols, block.rows)
 
 
+def test_a_plain_list_serves_for_either_side_of_an_array():
+    rng = np.random.default_rng(0)
+    X, length, run = rng.normal(size=(200, 40)), rng.normal(size=200), ["a", "b"] * 20
+    X += 2 * np.outer(length, np.arange(40) % 2)
+    X[:30, :12] += 3
+    for covariates in {"row_covariates": list(length)}, {"col_covariates": run}:
+        assert [block.shape for block in sl.find_many(X, **covariates, **QUICK)] == [(30, 12)]
+
+
 def test_a_number_can_be_a_covariate():
     rng = np.random.default_rng(0)
     age = rng.lognormal(0, 1, 80)

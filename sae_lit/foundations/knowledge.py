@@ -26,7 +26,8 @@ _IN_ORDER = "in the order of X"  # names the index of a plain list, whose positi
 
 def _own(X: Any, axis: int) -> Any:
     for name in ("obs", "row_annotations") if axis == 0 else ("var", "col_annotations"):
-        if not isinstance(X, pd.DataFrame) and (table := getattr(X, name, None)) is not None and table.shape[1]:
+        table = None if isinstance(X, pd.DataFrame) else getattr(X, name, None)
+        if isinstance(table, pd.DataFrame) and table.shape[1]:  # an array's `var` is a method
             return table
     raise ValueError(f"X has no annotations of its {('rows', 'columns')[axis]}; give some, or check axis=")
 

@@ -71,7 +71,7 @@ def own_columns(X: Any, given: Any, axis: int) -> Any:
         return given
     places = ("obs", "row_annotations") if axis == 0 else ("var", "col_annotations")
     tables = (getattr(X, place, None) for place in places if not hasattr(X, "iloc"))
-    table = next((each for each in tables if each is not None), None)
+    table = next((each for each in tables if hasattr(each, "iloc")), None)
     absent = [name for name in names if table is None or name not in table]
     if not absent and table is not None:
         return table[list(names)]
