@@ -103,7 +103,7 @@ def depths_of(side: Matrix) -> Array:
     "Each column's mean count, over the median of those."
     rows, cols = map(np.arange, side.shape)
     if isinstance(side, Sparse) and not side.stats.n_missing:
-        depths = np.asarray(side.copies.given.sum(axis=int(side.flipped)), float)
+        depths = side.copies.given.sum(axis=int(side.flipped), dtype=float) / len(rows)
     else:
         parts = side.map_strips(lambda strip: (np.nansum(strip, 0), (strip == strip).sum(axis=0)), rows, cols)
         totals, counts = np.sum(parts, axis=0)
