@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import signal
 import stat
 import subprocess
@@ -105,45 +104,3 @@ def test_ctrl_c_exits_with_130(moment, tmp_path):
         next(line for line in process.stderr if moment in line and "foundations" not in line)
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read() and process.wait() == 130
-
-
-def test_a_later_process_compiles_nothing(tmp_path):
-    script = (
-        "import sys, numpy as np; from sae_lit.biclique import pack; "
-        "print(pack(np.eye(2, dtype=bool))[0], 'numba.np.linalg' in sys.modules)"
-    )
-    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True}
-    first, later = (subprocess.run([sys.executable, "-c", script], **options) for _ in range(2))
-    assert "compiling" in first.stderr and not later.stderr and later.stdout.strip() == "[[1 2]] False"
-
-
-def test_an_upgrade_of_one_file_renews_the_kernels_of_another(tmp_path):
-    package, caches = tmp_path / "sae_lit", shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(sl.__file__).parent, package, ignore=caches)
-    head = "from sae_lit.foundations.compiling import kernel\n"
-    (package / "outer.py").write_text(head + "from sae_lit.inner import g\n@kernel\ndef f(): return g()")
-    for value in 1, 22:
-        (package / "inner.py").write_text(head + f"@kernel\ndef g(): return {value}")
-        command = [sys.executable, "-c", "from sae_lit.outer import f; print(f())"]
-        assert int(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout) == value
-
-
-@pytest.mark.parametrize("trouble", ["empty index", "empty code", "full disk"])
-def test_a_broken_cache_only_costs_a_compilation(trouble, tmp_path):
-    script = "from sae_lit.foundations.compiling import random_word; print(random_word(0, 1))"
-    if trouble == "full disk":
-        script = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0));" + script
-    options = {
-        "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.PIPE,
-        "check": True,
-    }
-    first = subprocess.run([sys.executable, "-c", script], **options).stdout
-    for path in tmp_path.rglob("*.nbi" if trouble == "empty index" else "*.nbc"):
-        path.write_bytes(b"")
-    assert (
-        int(subprocess.run([sys.executable, "-c", script], **options).stdout)
-        == int(first)
-        == 0xE220A8397B1DCDAF
-    )

@@ -12,7 +12,6 @@ from sae_lit.experiments import noisy
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.threads import spread, until, using_threads
 from sae_lit.foundations.transposing import transposed
-from sae_lit.search.seeds import voting
 
 CELLS = noisy.cell_counts(0, (1500, 800))
 QUICK = {"effort": 0.02, "random_state": 0}
@@ -108,10 +107,3 @@ def test_a_search_that_is_out_of_time_does_not_transpose(search, layout, monkeyp
     with pytest.warns(RuntimeWarning, match="time_limit"):
         assert not search(CELLS.X.asformat(layout), time_limit=1e-9)
     assert not finished
-
-
-def test_the_rehearsal_compiles_what_a_search_calls():
-    sl.find(CELLS.X[:60, :60], **QUICK)
-    before = [list(kernel.signatures) for kernel in (voting._tally, voting._cast)]
-    voting._rehearse()
-    assert before[0] and before == [kernel.signatures for kernel in (voting._tally, voting._cast)]

@@ -10,8 +10,8 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, BiclusterMixin, TransformerMixin
-from sklearn.utils.validation import _check_feature_names_in, check_is_fitted, validate_data
+from sklearn.base import BaseEstimator, BiclusterMixin, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..foundations.checks import LabelledMatrix, as_matrix, is_sparse, open_matrix, sound_sparse
 from ..foundations.compiling import Array
@@ -132,7 +132,7 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         "'pattern1' and so on, or 'pattern1_1' where a pattern has several columns."
         check_is_fitted(self)
-        _check_feature_names_in(self, input_features, generate_names=False)
+        OneToOneFeatureMixin.get_feature_names_out(self, input_features)  # checks the names that are given
         return np.array(_feature_names(self.patterns_) or ["no_pattern"], object)
 
     def get_submatrix(self, i: int, data: Any) -> Array:

@@ -17,7 +17,6 @@ from ...foundations.matrices import Matrix
 from ...foundations.ranking import kth_least, order_least, rank_order
 from ...foundations.short_lists import median
 from ..background.densities import Background, spaced
-from ..seeds.voting import HEAD_START
 from .cores import standing_of
 from .fitting import Fit, flip, row_residual
 from .growth import Goal
@@ -119,15 +118,3 @@ def paying_rows(
         count, total = _choose_paying(saved, stretch, costs, naming, goal.least[0], credit, order)
         options.append((np.float32(total), order[:count]))
     return np.sort(rows[max(options, key=lambda option: option[0])[1]])
-
-# %% ../../../nbs/search/tight/06_paying.ipynb #8a808f8f
-@HEAD_START.then
-def _rehearse() -> None:
-    one, square = np.ones(1), np.ones((1, 1))
-    _choose_paying(
-        Savings(one, one, one, square, square), 1.0, np.ones(1), log_choose(1, 1), 1, 0, np.zeros(1, np.int64)
-    )
-    _rough_losses(_scan_strip(square, 1, one, 1.0, square), 1, (1.0, 1.0), one, one, 1.0, np.ones(1))
-    savings(
-        square, Fit(one, one, square, square, (1, 1)), Noise(1.0, 0.5, False), (one, one), np.ones((2, 1, 1))
-    )
