@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Array', 'Function', 'kernel', 'inner_kernel', 'summing_kernel', 'kernel_part', 'popcount', 'lowest_bit', 'prefetch',
-           'quick_log', 'place_in', 'random_word', 'below', 'draw_distinct', 'random_key']
+           'place_in', 'random_word', 'below', 'draw_distinct', 'random_key']
 
 # %% ../../nbs/foundations/compiling.ipynb #5b1c1ca1
 import sys
@@ -17,6 +17,7 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
+
 from .caching import cache_folder, caching_in
 from .numba_extras import make_cache_forgiving, without_reference_counts
 
@@ -104,31 +105,6 @@ def prefetch(typing_context: Any, address: Any = None, offset: Any = None) -> An
         builder.call(hint, [builder.inttoptr(builder.add(*args), pointer), to_read, second_level, data])
 
     return numba.void(numba.uintp, numba.intp), build
-
-# %% ../../nbs/foundations/compiling.ipynb #b5a8d0b4
-@intrinsic
-def _split_float(typing_context: Any, value: Any = None) -> Any:
-    "e and m of a positive float32, with m between √½ and √2."
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word, number = ir.IntType(32), ir.FloatType()
-        bits = builder.bitcast(args[0], word)
-        exponent = builder.ashr(builder.sub(bits, word(0x3F3504F3)), word(23))
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, word(23))), number)
-        return context.make_tuple(builder, signature.return_type, [builder.sitofp(exponent, number), mantissa])
-
-    return numba.types.UniTuple(numba.float32, 2)(numba.float32), build
-
-
-_LN_2, _ONE, _C1, _C3, _C5, _C7 = np.array([np.log(2), 1, 2, 2 / 3, 2 / 5, 2 / 7], np.float32)
-
-
-@kernel_part
-def quick_log(value: Any) -> Any:
-    "Of a positive float32. Kernels only."
-    exponent, mantissa = _split_float(value)
-    s = (mantissa - _ONE) / (mantissa + _ONE)
-    return exponent * _LN_2 + s * (_C1 + s * s * (_C3 + s * s * (_C5 + s * s * _C7)))
 
 # %% ../../nbs/foundations/compiling.ipynb #ddd1aac0
 @kernel_part

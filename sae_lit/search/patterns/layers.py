@@ -79,19 +79,27 @@ def _chances(effects: Array, program: Array | None) -> tuple[Array, bool]:
 _WIDEST_NULL = 1.5  # standard errors
 
 
+_EFFECT_SIZES = np.append(0, 3 * 1.25 ** np.arange(10))  # the centres of the mixture
+
+
+def _posterior(z: Array, deviation: float, shares: Array) -> Array:
+    "For each of `z`, the probability of each effect size."
+    z, widths = z[:, None], np.hypot(deviation, _EFFECT_SIZES / 8)  # so that the sizes blend
+    likelihoods = sum(np.exp(-(((z + sign * _EFFECT_SIZES) / widths) ** 2) / 2) for sign in (-1, 1))
+    joint = likelihoods * (shares / widths) + 1e-300
+    return joint / joint.sum(axis=1, keepdims=True)
+
+
 def _probabilities(effects: Array) -> Array:
     "That each feature is affected. The `effects` are in units of their standard errors."
-    sizes = np.append(0, 3 * 1.25 ** np.arange(10))
-    z = np.minimum(np.abs(effects), sizes[-1])[:, None]
-    deviation, shares = 1.0, np.append(len(sizes), np.ones(len(sizes) - 1))
-    for _ in range(20):
-        widths = np.hypot(deviation, sizes / 8)  # so that the sizes blend
-        likelihoods = np.exp(-(((z - sizes) / widths) ** 2) / 2) + np.exp(-(((z + sizes) / widths) ** 2) / 2)
-        posterior = likelihoods * (shares / widths) + 1e-300
-        posterior /= posterior.sum(axis=1, keepdims=True)
-        shares, nulls = posterior.mean(axis=0), posterior[:, 0]
-        deviation = np.clip(np.sqrt(nulls @ z[:, 0] ** 2 / nulls.sum()), 0.5, _WIDEST_NULL)
-    return 1 - nulls
+    z = np.minimum(np.abs(effects), _EFFECT_SIZES[-1])
+    bins, counts = np.unique(z.round(1), return_counts=True)  # EM needs only the histogram
+    deviation, shares = 1.0, np.append(len(_EFFECT_SIZES), np.ones(len(_EFFECT_SIZES) - 1))
+    for _ in range(19):
+        expected = _posterior(bins, deviation, shares) * counts[:, None]
+        shares, nulls = expected.sum(axis=0), expected[:, 0]
+        deviation = np.clip(np.sqrt(nulls @ bins**2 / nulls.sum()), 0.5, _WIDEST_NULL)
+    return 1 - _posterior(z, deviation, shares)[:, 0]
 
 # %% ../../../nbs/search/patterns/04_layers.ipynb #e5b5cb6b
 def _certainties(scores: Array, members: Array) -> Array:

@@ -8,7 +8,6 @@ __all__ = ['bare', 'refine', 'examine_lines', 'examine_start', 'examine_peak', '
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #6421c005
 import math
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -27,7 +26,7 @@ from .growth import error_of, improve, settle
 from .outliers import improve_with_outliers
 from .question import Question
 from .score import STANDS_OUT, Scored, finest_tolerance, residuals, scored, surprise
-from .tight_blocks import expand
+from .tight_blocks import Lines, expand
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #c7c7564a
 def _within_tol(matrix: Matrix, background: Background, fit: Fit, question: Question) -> list[Scored | None]:
@@ -83,7 +82,7 @@ def bare(fit: Fit, matrix: Matrix, question: Question) -> bool:
     return not question.bare_squares and fit.shape == (fit.free[1] + 1, fit.free[0] + 1) != matrix.shape
 
 
-def refine(matrix: Matrix, fit: Fit, question: Question) -> list[Scored]:
+def refine(matrix: Matrix, fit: Fit, question: Question, layer: Lines | None = None) -> list[Scored]:
     "The blocks that `fit` leads to."
     background, reached = background_of(matrix, question.background), list[Scored | None]()
     if question.aim == "frontier":
@@ -91,29 +90,26 @@ def refine(matrix: Matrix, fit: Fit, question: Question) -> list[Scored]:
     elif question.tol:
         reached += _within_tol(matrix, background, fit, question)
     else:
-        reached.append(expand(matrix, background, fit, question.goal, question.wary))
+        reached.append(expand(matrix, background, fit, question.goal, question.wary, layer))
     return [each for each in reached if each and _counts(each.fit, matrix, question)]
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #53d3b244
 _START_SIDE = 48  # lines; more would not make the first fit better
 
 
-def examine_lines(matrix: Matrix, task: tuple[Array, Array, Question]) -> list[Scored]:
+def examine_lines(
+    matrix: Matrix, task: tuple[Array, Array, Question], layer: Lines | None = None
+) -> list[Scored]:
     "The candidates that some sorted rows and columns lead to."
     rows, cols, question = task
     rows, cols = rows[spaced(len(rows), _START_SIDE)], cols[spaced(len(cols), _START_SIDE)]
     fits = (fresh_fit(matrix.take(rows, cols), rows, cols, free) for free in question.models)
-    return [each for fit in fits for each in refine(matrix, fit, question)]
+    return [each for fit in fits for each in refine(matrix, fit, question, layer)]
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #925cf3c9
 def examine_start(matrix: Matrix, task: tuple[Array, Array, Question]) -> list[Scored]:
-    rows, cols, question = task
-    kept = []
-    for block in examine_lines(matrix, (rows, cols, replace(question, wary=False))):
-        held = np.isin(rows, block.fit.rows).mean() * np.isin(cols, block.fit.cols).mean()
-        local = all(2 * own <= total for own, total in zip(block.fit.shape, matrix.shape))
-        kept += [block] if held > 0.5 and local else refine(matrix, block.fit, question)
-    return kept
+    "The candidates that the rows and columns of a layer lead to."
+    return examine_lines(matrix, task, layer=task[:2])
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #3017e4ed
 class _Rescaled(Matrix):
