@@ -6,15 +6,17 @@ import sys
 from multiprocessing import get_context
 from pathlib import Path
 
-from . import default_call, machine, peers, reading, scale
+from . import default_call, machine, other_tools, peers, reading, scale
 
 BENCHMARKS = {
     function.__name__: function
     for function in (
         *(peers.grid, peers.real, peers.biclique),
         *(scale.indicator, scale.large, scale.lean_input, scale.sparse, scale.threads),
-        *(default_call.studies, default_call.nothing, default_call.cells, default_call.cells_on_threads),
+        *(default_call.suite, default_call.long_table, default_call.nothing),
+        *(default_call.cells, default_call.cells_on_threads),
         *(default_call.examining, default_call.on_time, default_call.unpast),
+        *(other_tools.cnmf, other_tools.partition, other_tools.impute),
         *(reading.csv, reading.refusals),
         *(machine.startup, machine.vectors),
     )

@@ -9,7 +9,7 @@ from sklearn.decomposition import TruncatedSVD
 
 import sae_lit as sl
 from sae_lit.experiments import noisy
-from sae_lit.experiments.datasets import cancer_studies
+from sae_lit.experiments.datasets import cancer_studies, suite_studies
 from sae_lit.experiments.designs import timed
 from sae_lit.experiments.metrics import class_jaccard, consensus
 from sae_lit.experiments.peers import PEERS
@@ -22,7 +22,7 @@ from sae_lit.search.seeds.voting import Batch, vote
 from sae_lit.search.tight.candidates import examine_peak
 from sae_lit.search.tight.question import ask
 
-from .measuring import fastest, gain_from_threads, with_memory
+from .measuring import fastest, gain_from_threads, resident_bytes, with_memory
 
 find_many = partial(sl.find_many, progress=False)
 
@@ -37,25 +37,30 @@ def _counts(n_cells: int) -> Planted:
     return noisy.cell_counts(0, (n_cells, 5000))
 
 
-def _study(shape: tuple[int, int]) -> np.ndarray:
-    "Four groups of samples with 80 marker genes each, over three smooth trends."
-    rng = np.random.default_rng(shape)
-    X, groups = noisy.expression(rng, shape), rng.integers(4, size=shape[1])
-    for group in range(4):
-        X[np.ix_(rng.choice(shape[0], 80, replace=False), groups == group)] += rng.normal(2, 0.5, (80, 1))
-    return X + 0.3 * rng.normal(size=(shape[0], 3)) @ rng.normal(size=(3, shape[1]))
+def suite() -> None:
+    costs = {}
+    for name, study in suite_studies().items():
+        if study.axis == 1:  # it has classes
+            search = partial(find_many, study.X, len(study.truth) + 2, random_state=0)
+            svd = TruncatedSVD(min(50, min(study.X.shape) - 1))
+            costs[name] = fastest(search, 2) / fastest(partial(svd.fit, np.nan_to_num(study.X)), 2)
+    worst = max(costs, key=costs.__getitem__)
+    print(f"median {np.median(list(costs.values())):.0f} SVDs; worst {costs[worst]:.0f}, on {worst}")
 
 
-def studies() -> None:
-    real = {name: X for name, (X, _) in cancer_studies().items() if X.shape[1] >= 70}
-    for name, X in [
-        *real.items(),
-        *(("generated", _study(shape)) for shape in ((2500, 100), (2000, 150), (1500, 250))),
-    ]:
-        find_many(X, 5, random_state=0)
-        runs = [(timed(find_many, X, 5, random_state=seed)[1], _svd_seconds(X, 5)) for seed in range(1, 6)]
-        seconds, svd = np.median(runs, axis=0)
-        print(f"{name} {X.shape}: {seconds:.2f} s, {seconds / svd:.0f} SVDs")
+def _long_table(n_rows: int) -> np.ndarray:
+    "Five columns of noise; in a tenth of the rows, three are nearly in proportion."
+    rng, members = np.random.default_rng(0), n_rows // 10
+    X = rng.normal(size=(n_rows, 5))
+    X[:members, :3] = np.outer(rng.normal(size=members), [1, 2, -1]) + rng.normal(0, 0.01, (members, 3))
+    return X
+
+
+def long_table() -> None:
+    find_many(_long_table(100_000))  # compiles
+    short, long = (fastest(partial(find_many, _long_table(n), random_state=0), 2) for n in (10**5, 10**6))
+    print(f"{short:.1f} s, then {long / short:.1f} times as long for ten times the rows")
+    print(f"  the process peaks at {resident_bytes('VmHWM') / 1e6:.0f} MB")
 
 
 def nothing() -> None:

@@ -5,12 +5,12 @@ import re
 import subprocess
 import sys
 import tempfile
+from typing import Any
 
 import numba
 
 import sae_lit as sl
 from sae_lit import biclique, rank_one
-from sae_lit.experiments.designs import timed
 from sae_lit.experiments.synthetic import plant
 from sae_lit.foundations import matrices
 from sae_lit.search.seeds import voting
@@ -25,15 +25,21 @@ assert sl.{}(X, random_state=0).shape == (50, 50)
 """
 
 
+def _cpu_seconds(command: list[str], options: dict[str, Any]) -> float:
+    "Of a process and its children."
+    before = os.times()
+    subprocess.run(command, **options)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
 def startup() -> None:
     for search in "find", "sample_and_expand":
         with tempfile.TemporaryDirectory() as cache:
             command = [sys.executable, "-c", _FIRST_RESULT.format(search)]
             options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "check": True, "capture_output": True}
-            (first, cold), *later = (timed(subprocess.run, command, **options) for _ in range(4))
-        warm = min(seconds for _, seconds in later)
-        announced = b"compiling" in first.stderr
-        print(f"{search}: first process {cold:.1f} s (says so: {announced}), later ones {warm:.2f} s")
+            cold, *later = (_cpu_seconds(command, options) for _ in range(4))
+        print(f"{search}: the first process takes {cold:.1f} s, {cold / min(later):.1f} times a later one")
 
 
 def vectors() -> None:

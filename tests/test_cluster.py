@@ -46,14 +46,15 @@ def test_on_a_cluster():
         Client(cluster, set_as_default=False) as client,
     ):
         X, options = plant((150, 120), (12, 12), random_state=0).X, {"tol": 1e-4, "random_state": 0}
-        block = sl.find(X, **options)
+        counts, quick = raised_counts(0).X, {"effort": 0.001, "random_state": 0}
+        # Here first, so that the workers load the kernels: compiling would fill their little memory.
+        block, layers = sl.find(X, **options), sl.find_many(counts, 2, **quick)
+        papers = sl.sample_and_expand(X, random_state=0)
         assert sl.find(X, client=client, **options) == block
         assert sl.find(da.from_array(X, chunks=(80, 70)), client=client, effort=0.001, **options) == sl.find(
             X, effort=0.001, **options
         )
-        assert sl.sample_and_expand(X, random_state=0, client=client) == sl.sample_and_expand(X, random_state=0)
-        counts, quick = raised_counts(0).X, {"effort": 0.001, "random_state": 0}
-        layers = sl.find_many(counts, 2, **quick)
+        assert sl.sample_and_expand(X, random_state=0, client=client) == papers
         assert layers and sl.find_many(counts, 2, client=client, **quick) == layers
         assert sl.find_many(da.from_array(counts, chunks=200), 2, client=client, **quick) == layers
         with pytest.raises(ValueError, match="use find"):

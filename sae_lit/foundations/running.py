@@ -112,7 +112,6 @@ class _Run(_Watch):
         self.client = client
         n_jobs = n_jobs if client is None else max(n_jobs, min(32, sum(client.nthreads().values())))
         self.n_jobs, self._threads = n_jobs, using_threads(n_jobs)
-        self._ahead: dict[Any, Job] = {}
         super().__init__(title, progress, time_limit)
 
     def __enter__(self) -> Self:
@@ -140,10 +139,8 @@ class _Run(_Watch):
 
 # %% ../../nbs/foundations/running.ipynb #b0d0c347
 class _Mapper(_Run):
-    def _job(
-        self, function: Callable[[Matrix, Any], Any], matrix: Matrix, task: Any, spare: bool = False
-    ) -> Job:
-        return Job(partial(_unless_late, self.deadline, function, matrix, task), spare)
+    def _job(self, function: Callable[[Matrix, Any], Any], matrix: Matrix, task: Any) -> Job:
+        return Job(partial(_unless_late, self.deadline, function, matrix, task))
 
     def map(
         self,
@@ -151,11 +148,10 @@ class _Mapper(_Run):
         matrix: Matrix,
         tasks: Sequence[Any],
         span: tuple[float, float] | None = None,
-        spare: bool = False,
     ) -> list[Any]:
         """`function(matrix, task)` for each task, in order; None for tasks that the time limit cut off.
 
-        `span` is the part of the progress bar that these tasks fill. Helpers take `spare` ones last.
+        `span` is the part of the progress bar that these tasks fill.
         """
         # A chunked matrix is on the workers already: its tasks run here, and send their reading there.
         if self._cluster and not matrix.on_cluster:
@@ -163,7 +159,7 @@ class _Mapper(_Run):
         elif len(tasks) == 1:
             arriving = [_unless_late(self.deadline, function, matrix, tasks[0])]
         else:
-            arriving = results_of([self._job(function, matrix, task, spare) for task in tasks])
+            arriving = results_of([self._job(function, matrix, task) for task in tasks])
         results = []
         for result in arriving:
             results.append(result)
@@ -179,15 +175,6 @@ class Runner(_Mapper):
     def of(cls, title: str, options: RunOptions) -> Self:
         return cls(title, options["n_jobs"], options["client"], options["progress"], options["time_limit"])
 
-    def anticipate(
-        self, function: Callable[[Matrix, Any], Any], matrix: Matrix, tasks: Sequence[Any]
-    ) -> list[Job]:
-        "Let idle threads start on tasks that the next `map_rounds` may ask for."
-        for task in tasks:
-            if (matrix, task) not in self._ahead:
-                self._ahead[matrix, task] = self._job(function, matrix, task, spare=True)
-        return [self._ahead[matrix, task] for task in tasks]
-
     def map_rounds(
         self, function: Callable[[Matrix, Any], Any], matrix: Matrix, rounds: Iterator[Sequence[Any]]
     ) -> Generator[list[Any], None, None]:
@@ -195,12 +182,13 @@ class Runner(_Mapper):
         if self.client is not None:
             yield from (self.map(function, matrix, tasks) for tasks in rounds)
             return
+        queued = deque[list[Job]]()
         try:
-            queued = deque[list[Job]]()
             for tasks in rounds:
-                queued.append(self.anticipate(function, matrix, tasks))
+                queued.append([self._job(function, matrix, task) for task in tasks])
                 while sum(map(len, queued)) - len(queued[0]) >= 2 * self.n_jobs:
                     yield list(results_of(queued.popleft()))
         finally:
-            while self._ahead:
-                self._ahead.popitem()[1].future.cancel()
+            for jobs in queued:
+                for job in jobs:
+                    job.future.cancel()

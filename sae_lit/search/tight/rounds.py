@@ -50,8 +50,7 @@ class Search:
         return max(self.candidates, key=self.merit, default=None)
 
     def examine(self, function: Callable[[Matrix, Any], Any], tasks: Sequence[Any]) -> None:
-        # Votes scale better than this does, so helpers turn to it only when no votes are queued.
-        outcomes = self.runner.map(function, self.matrix, tasks, spare=True)
+        outcomes = self.runner.map(function, self.matrix, tasks)
         self.candidates += [each for reached in outcomes for each in reached or []]
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #660ed19c
