@@ -10,19 +10,18 @@ from sklearn.decomposition import TruncatedSVD
 import sae_lit as sl
 from sae_lit.experiments import noisy
 from sae_lit.experiments.datasets import cancer_studies, suite_studies
-from sae_lit.experiments.designs import timed
 from sae_lit.experiments.metrics import class_jaccard, consensus
 from sae_lit.experiments.peers import PEERS
 from sae_lit.experiments.synthetic import Planted
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.matrices import Matrix
-from sae_lit.foundations.threads import spread, using_threads
+from sae_lit.foundations.threads import in_threads, using_threads
 from sae_lit.foundations.transposing import transposed
 from sae_lit.search.seeds.voting import Batch, vote
 from sae_lit.search.tight.candidates import examine_peak
 from sae_lit.search.tight.question import ask
 
-from .measuring import fastest, gain_from_threads, resident_bytes, with_memory
+from .measuring import fastest, gain_from_threads, resident_bytes, timed, with_memory
 
 find_many = partial(sl.find_many, progress=False)
 
@@ -95,7 +94,9 @@ def cells_on_threads() -> None:
 
 def _examine(matrix: Matrix, tasks: list[Any], n_jobs: int = 1) -> list[float]:
     with using_threads(n_jobs):
-        return [each.surprise for reached in spread(partial(examine_peak, matrix), tasks) for each in reached]
+        return [
+            each.surprise for reached in in_threads(partial(examine_peak, matrix), tasks) for each in reached
+        ]
 
 
 def examining() -> None:

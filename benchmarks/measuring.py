@@ -10,7 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from sae_lit.experiments.designs import timed
+
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
+    "The result, and the seconds on the clock."
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
 
 
 def fastest(function: Callable[[], Any], repeats: int = 5) -> float:

@@ -13,10 +13,11 @@ import numpy as np
 
 import sae_lit as sl
 from sae_lit.experiments.datasets import Study, known_groups, load_dataset, motion_sequences, suite_studies
-from sae_lit.experiments.designs import timed
 from sae_lit.experiments.unions import shape_interaction
 from sae_lit.foundations.compiling import Array
 from sae_lit.search.seeds.groups import halves
+
+from .measuring import timed
 
 
 def _cnmf_groups(counts: Array, n_programs: int) -> list[Array]:

@@ -12,13 +12,12 @@ import numpy as np
 import sae_lit as sl
 from sae_lit.biclique import exact_biclique
 from sae_lit.experiments.datasets import CHECKED, load_dataset
-from sae_lit.experiments.designs import timed
 from sae_lit.experiments.synthetic import DISTRIBUTIONS, plant
 from sae_lit.foundations.compiling import Array
 from sae_lit.heuristics import find_biclique
 from sae_lit.rank_one import plain_indicator
 
-from .measuring import fastest
+from .measuring import fastest, timed
 
 AUTHORS_MODULE = "discover_near_rank_one_submatrix"
 

@@ -9,12 +9,11 @@ import numpy as np
 import scipy.sparse
 
 import sae_lit as sl
-from sae_lit.experiments.designs import timed
 from sae_lit.experiments.metrics import f1_score
 from sae_lit.experiments.synthetic import plant
 from sae_lit.rank_one import rank_one_indicator
 
-from .measuring import fastest, gain_from_threads, resident_bytes, with_memory
+from .measuring import fastest, gain_from_threads, resident_bytes, timed, with_memory
 
 
 def _warm_up(dtype: type = float) -> None:

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import sae_lit as sl
 from sae_lit.experiments import noisy
 from sae_lit.foundations.checks import as_matrix
-from sae_lit.foundations.threads import spread, until, using_threads
+from sae_lit.foundations.threads import in_threads, until, using_threads
 from sae_lit.foundations.transposing import transposed
 
 CELLS = noisy.cell_counts(0, (1500, 800))
@@ -67,10 +67,10 @@ def test_errors_and_deadlines_reach_the_caller(n_threads):
     done = []
     with using_threads(n_threads):
         with pytest.raises(ZeroDivisionError):
-            spread(lambda part: 1 / part, [3, 2, 1, 0, 4])
+            in_threads(lambda part: 1 / part, [3, 2, 1, 0, 4])
         with until(0):
-            done += spread(abs, range(9))
-        assert not done and spread(abs, range(-2, 1)) == [2, 1, 0]
+            done += in_threads(abs, range(9))
+        assert not done and in_threads(abs, range(-2, 1)) == [2, 1, 0]
 
 
 def test_blas_gets_its_threads_back_whichever_search_ends_last():

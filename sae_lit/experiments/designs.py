@@ -33,8 +33,9 @@ class Trial(NamedTuple):
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return function(*arguments, **options), time.perf_counter() - start
+    "The result and the processor seconds, which other work on the machine changes little."
+    start = time.process_time()
+    return function(*arguments, **options), time.process_time() - start
 
 
 def seed_of(run: int, *point: Any) -> list[int]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from .compiling import Array, inner_kernel
 from .short_lists import among
-from .threads import slices, spread
+from .threads import in_threads, slices
 from .transposing import transposed
 
 # %% ../../nbs/foundations/matrices.ipynb #cdecfa51
@@ -170,7 +170,7 @@ class Matrix(ABC):
 
     def map_strips(self, function: Callable[[Array], Any], rows: Array, cols: Array) -> Sequence[Any]:
         "`function` of each strip of the window `rows` by `cols`, from the top down. `rows` must be sorted."
-        return spread(lambda strip: function(self.take(strip, cols)), strips(rows, len(cols)))
+        return in_threads(lambda strip: function(self.take(strip, cols)), strips(rows, len(cols)))
 
     def panel(self, rows: Array) -> Panel:
         scale = self.stats.scale
@@ -209,7 +209,7 @@ class Dense(Matrix):
     @cached_property
     def stats(self) -> Stats:
         parts = [self.array[rows] for rows in slices(self.shape[0], max(2**21 // self.shape[1], 64))]
-        scales, missing, row_counts, col_counts = zip(*spread(stats_of, parts))
+        scales, missing, row_counts, col_counts = zip(*in_threads(stats_of, parts))
         return Stats(max(scales), sum(missing), np.concatenate(row_counts), np.sum(col_counts, axis=0))
 
 # %% ../../nbs/foundations/matrices.ipynb #dcf558f6

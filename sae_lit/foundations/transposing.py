@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .compiling import Array, inner_kernel
-from .threads import slices, spread
+from .threads import in_threads, slices
 
 # %% ../../nbs/foundations/transposing.ipynb #df219913
 @inner_kernel
@@ -33,7 +33,7 @@ def transposed(stored: Any, part_entries: int = 2**21) -> Any:
     def count(part: slice) -> Array:
         return np.bincount(positions[starts[part.start] : starts[part.stop]], minlength=m)
 
-    before = np.cumsum([np.zeros(m, int), *spread(count, parts)], axis=0)
+    before = np.cumsum([np.zeros(m, int), *in_threads(count, parts)], axis=0)
     col_starts = np.concatenate([[0], before[-1].cumsum()]).astype(starts.dtype)
     rows, dealt = np.empty(stored.nnz, starts.dtype), np.empty(stored.nnz, values.dtype)
 
@@ -42,5 +42,5 @@ def transposed(stored: Any, part_entries: int = 2**21) -> Any:
             (starts, positions, values), parts[k].start, parts[k].stop, col_starts[:-1] + before[k], rows, dealt
         )
 
-    spread(deal, range(len(parts)))
+    in_threads(deal, range(len(parts)))
     return type(stored)((dealt, rows, col_starts), (m, n))

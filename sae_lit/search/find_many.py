@@ -13,7 +13,7 @@ from ..foundations.checks import check_share
 from ..foundations.options import takes_options
 from ..foundations.results import Submatrix
 from ..foundations.running import Runner
-from ..foundations.threads import spread
+from ..foundations.threads import in_threads
 from .patterns.answer import blocks_for, finish, with_complements
 from .patterns.membership import with_rules
 from .patterns.missingness import with_telling_gaps
@@ -36,7 +36,7 @@ def _blocks(frame: Frame, runner: Runner, n_patterns: int | str, max_overlap: fl
     for block, answered, verdict in found:
         info = describe(matrix, answered, "find_many") | asked | {"objective": question.objective} | verdict
         blocks.append(finish(matrix, block, answered, **info))
-    ruled = spread(
+    ruled = in_threads(
         lambda block: with_telling_gaps(with_rules(block, matrix, question), matrix), filter(None, blocks)
     )
     return frame.restored(with_complements(ruled))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...foundations.compiling import Array
 from ...foundations.matrices import Matrix
-from ...foundations.threads import spread
+from ...foundations.threads import in_threads
 from .cells import Cells, count_unit, logged, moments, read_cells
 from .covariates import Sides
 from .densities import BACKGROUNDS, batches_of_rows
@@ -146,7 +146,9 @@ def _joined(parts: list[Components]) -> Components:
 
 def components_of(matrix: Matrix, reading: Reading) -> Components | None:
     "None if nothing rises above the noise. Constant features are left out."
-    parts = [part for part in spread(lambda lines: _reduced(matrix, reading, lines), _batches(matrix)) if part]
+    parts = [
+        part for part in in_threads(lambda lines: _reduced(matrix, reading, lines), _batches(matrix)) if part
+    ]
     if not parts:
         return None
     features, samples, svd, noise, traits, shift = whole = parts[0] if len(parts) == 1 else _joined(parts)

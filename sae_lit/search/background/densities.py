@@ -15,8 +15,8 @@ import numpy as np
 
 from ...foundations.compiling import Array, inner_kernel, kernel_part, place_in
 from ...foundations.matrices import Matrix, read_only
-from ...foundations.threads import spread as in_threads
-from .levels import Lines, Surface, fit_core, place_rows
+from ...foundations.threads import in_threads
+from .levels import Lines, Surface, fit_reference, place_rows
 from sae_lit.search.background.ties import (
     Floor,
     Ties,
@@ -84,7 +84,7 @@ def _densities(
 # %% ../../../nbs/search/background/03_densities.ipynb #e72d0c29
 class Background(NamedTuple):
     varies: tuple[bool, bool]
-    reference: tuple[Array, Array]  # the rows and columns of the core
+    reference: tuple[Array, Array]  # the rows and columns of the excerpt
     surface: Surface  # of all cells
     off_floor: Surface  # of the cells that are not on the floor
     shape: Shape  # of those cells, standardised
@@ -115,7 +115,7 @@ class Background(NamedTuple):
         return table
 
 # %% ../../../nbs/search/background/03_densities.ipynb #0d6390b3
-_CORE_CELLS, _SAMPLE_CELLS = 2**17, 2**15
+_EXCERPT_CELLS, _SAMPLE_CELLS = 2**17, 2**15
 _POOLED_CELLS = 2**12  # fewer, since searches within a tolerance are short and use it only to steer
 
 
@@ -188,7 +188,7 @@ def _count_law(matrix: Matrix, varies: tuple[bool, bool]) -> Surface:
 
 # %% ../../../nbs/search/background/03_densities.ipynb #814c8553
 def _sample(
-    matrix: Matrix, core: Array, reference: tuple[Array, Array], floor: float | None
+    matrix: Matrix, excerpt: Array, reference: tuple[Array, Array], floor: float | None
 ) -> tuple[Array, ...]:
     "The rows, columns and values of some observed cells off the floor."
     if is_mostly_empty(matrix):
@@ -197,29 +197,29 @@ def _sample(
         i, j, values = stored_cells(matrix, rows)
         values = values * np.float64(matrix.stats.scale)
         return rows[i], j.astype(np.int64), values
-    cells = np.flatnonzero((core == core) & (core != floor))
-    i, j = np.divmod(cells[spaced(len(cells), _SAMPLE_CELLS)], core.shape[1])
-    return reference[0][i], reference[1][j], core[i, j]
+    cells = np.flatnonzero((excerpt == excerpt) & (excerpt != floor))
+    i, j = np.divmod(cells[spaced(len(cells), _SAMPLE_CELLS)], excerpt.shape[1])
+    return reference[0][i], reference[1][j], excerpt[i, j]
 
 # %% ../../../nbs/search/background/03_densities.ipynb #587041b8
 def _surface(
     matrix: Matrix,
-    core: Array,
+    excerpt: Array,
     reference: tuple[Array, Array],
     varies: tuple[bool, bool],
     origin: float,
     least: float,
     hidden: float | None,
 ) -> Surface:
-    core = core if hidden is None else np.where(core == hidden, np.nan, core)
-    if not any(varies) or np.isnan(core).all():
-        values = np.sort(core[core == core][:: 7 if core.size > 4096 else 1])
+    excerpt = excerpt if hidden is None else np.where(excerpt == hidden, np.nan, excerpt)
+    if not any(varies) or np.isnan(excerpt).all():
+        values = np.sort(excerpt[excerpt == excerpt][:: 7 if excerpt.size > 4096 else 1])
         low, middle, high = values[len(values) * np.array([1, 3, 5]) // 6] if len(values) else np.zeros(3)
         spread = (high - low) / 2 or (values.std() if len(values) else 0)
         (n, m), spread = matrix.shape, max(spread, least)
         return Surface(Lines(np.full(n, middle), np.full(n, spread)), Lines(np.zeros(m), np.ones(m)))
-    fitted = fit_core(
-        core[spaced(len(core), max(256, _SAMPLE_CELLS // core.shape[1] // 2))], origin, varies, least
+    fitted = fit_reference(
+        excerpt[spaced(len(excerpt), max(256, _SAMPLE_CELLS // excerpt.shape[1] // 2))], origin, varies, least
     )
     rows = place_rows(matrix, reference[1], fitted, varies[0], least, hidden)
     across = fitted._replace(rows=rows.part(reference[0])).T
@@ -227,11 +227,11 @@ def _surface(
 
 # %% ../../../nbs/search/background/03_densities.ipynb #a8ac958e
 def _floor(
-    matrix: Matrix, core: Array, reference: tuple[Array, Array], varies: tuple[bool, bool], value: float
+    matrix: Matrix, excerpt: Array, reference: tuple[Array, Array], varies: tuple[bool, bool], value: float
 ) -> Floor:
     (n, m), (_, n_missing, row_counts, _) = matrix.shape, matrix.stats
     zeros, cells = is_mostly_zero(matrix), n * m - n_missing
-    pooled = odds(cells - row_counts.sum(), cells) if zeros else floor_odds(value, core.reshape(1, -1))[0]
+    pooled = odds(cells - row_counts.sum(), cells) if zeros else floor_odds(value, excerpt.reshape(1, -1))[0]
     sides = []
     for side, crossing, own in zip((matrix, matrix.T), reference[::-1], varies):
         length, width = side.shape
@@ -247,10 +247,10 @@ def _floor(
 
 # %% ../../../nbs/search/background/03_densities.ipynb #d5e1c3ce
 def _fit(matrix: Matrix, varies: tuple[bool, bool]) -> Background:
-    reference, scale = _reference(matrix, _CORE_CELLS if any(varies) else _POOLED_CELLS), matrix.stats.scale
-    core = matrix.take(*reference)
-    floor = 0.0 if is_mostly_zero(matrix) else None if is_mostly_empty(matrix) else floor_value(core)
-    rows, cols, values = _sample(matrix, core, reference, floor)
+    reference, scale = _reference(matrix, _EXCERPT_CELLS if any(varies) else _POOLED_CELLS), matrix.stats.scale
+    excerpt = matrix.take(*reference)
+    floor = 0.0 if is_mostly_zero(matrix) else None if is_mostly_empty(matrix) else floor_value(excerpt)
+    rows, cols, values = _sample(matrix, excerpt, reference, floor)
     ties = pooled_ties(rounded(values, scale), rounded(np.array([] if floor is None else [floor]), scale))
     if ties.shares.max(initial=0) > 2.5 * ties.least_share:  # more than the luck of rounding
         sides = zip((matrix, matrix.T), reference[::-1], varies)
@@ -258,7 +258,7 @@ def _fit(matrix: Matrix, varies: tuple[bool, bool]) -> Background:
             lambda side: row_ties(side[0], side[1], ties, floor) if side[2] else ties.in_rows, sides
         )
         ties = ties._replace(in_rows=in_rows, in_cols=in_cols)
-    fit = partial(_surface, matrix, core, reference, varies, floor or 0.0)
+    fit = partial(_surface, matrix, excerpt, reference, varies, floor or 0.0)
     surface = off_floor = fit(scale * max(0.3 * ties.least_width if len(ties.values) else 0, 1e-12), floor)
     if floor is not None:
         surface = _count_law(matrix, varies) if is_mostly_zero(matrix) else fit(1e-12 * scale, None)
@@ -267,7 +267,7 @@ def _fit(matrix: Matrix, varies: tuple[bool, bool]) -> Background:
             np.arange(len(values)) * 0.6180339887 % 1 - 0.5
         )
     shape = learn_shape(off_floor.standardise(values, rows, cols), min(max(len(values) // 64, 16), 128))
-    odds_of_floor = None if floor is None else _floor(matrix, core, reference, varies, floor)
+    odds_of_floor = None if floor is None else _floor(matrix, excerpt, reference, varies, floor)
     return Background(varies, reference, surface, off_floor, shape, ties, odds_of_floor, scale)
 
 

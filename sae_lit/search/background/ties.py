@@ -36,8 +36,8 @@ class Floor(NamedTuple):
         return Floor(self.value, self.col_odds, self.row_odds)
 
 # %% ../../../nbs/search/background/02_ties.ipynb #168347cd
-def floor_value(core: Array) -> float | None:
-    values, counts = np.unique(core[core == core], return_counts=True)
+def floor_value(excerpt: Array) -> float | None:
+    values, counts = np.unique(excerpt[excerpt == excerpt], return_counts=True)
     if len(values) < 2 or counts[mode := counts.argmax()] < max(_FLOOR_SHARE * counts.sum(), 3):
         return None
     alone = counts[mode] > 5 * np.partition(counts, -2)[-2]

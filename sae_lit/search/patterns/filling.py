@@ -14,7 +14,7 @@ import numpy as np
 from ...foundations.compiling import Array
 from ...foundations.matrices import strips
 from ...foundations.running import announce
-from ...foundations.threads import spread
+from ...foundations.threads import in_threads
 from .factor_models import BORROWED_ENTRIES, Factors, scores_of, started, updated
 
 # %% ../../../nbs/search/patterns/06_filling.ipynb #10664854
@@ -96,7 +96,7 @@ def _local_model(values: Array, seen: Array, filled: Array, count: int, seed: in
             for part in zip(model.groups, shares)
             if part[1].sum() >= min(_FEWEST_ROWS, shares.sum(1).max())
         ]
-        model = Mixture(spread(refitted, alive), np.array([share.sum() for _, share in alive]))
+        model = Mixture(in_threads(refitted, alive), np.array([share.sum() for _, share in alive]))
     return model
 
 # %% ../../../nbs/search/patterns/06_filling.ipynb #c28b487d

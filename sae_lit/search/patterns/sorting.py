@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...foundations.compiling import Array
-from ...foundations.threads import spread
+from ...foundations.threads import in_threads
 from ..seeds.subspaces import Split, directions, splits_of
 from ..tight.ranks import MOST_RANK, description_lengths
 
@@ -83,7 +83,7 @@ def _best_by_count(points: Array, splits: list[Split], rank: int | None, most: i
     points = points[:, : max(_COMPONENTS_PER_GROUP * max(split.n_groups for split in splits), (rank or 0) + 1)]
     rank, most = rank and min(rank, points.shape[1] - 1), min(most, points.shape[1] - 1)
     seeds = {_in_order(split.labels): split.labels for split in splits}
-    sortings = spread(lambda seed: sorted_from(points, seed, rank, most), seeds.values())
+    sortings = in_threads(lambda seed: sorted_from(points, seed, rank, most), seeds.values())
     return {int(each.labels.max()) + 1: each for each in sorted(sortings, key=lambda each: -each.cost)}
 
 # %% ../../../nbs/search/patterns/07_sorting.ipynb #e7ad0b7a

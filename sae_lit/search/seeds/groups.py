@@ -10,7 +10,7 @@ import numpy as np
 
 from ...foundations.compiling import Array
 from ...foundations.matrices import strips
-from ...foundations.threads import spread
+from ...foundations.threads import in_threads
 from ..background.densities import spaced
 from ..background.standardised import Svd
 
@@ -77,6 +77,6 @@ _MOST_SHARE = 0.75
 def groups_in(svd: Svd) -> Array:
     "Distinct groups of the samples, which are the rows of `svd.right`."
     ranks = sorted({min(rank, len(svd.strengths)) for rank in _RESOLUTIONS})
-    proposed = np.vstack(spread(lambda rank: _proposals(svd.first(rank)), ranks))
+    proposed = np.vstack(in_threads(lambda rank: _proposals(svd.first(rank)), ranks))
     groups = np.array(list({group.tobytes(): group for group in proposed}.values()))
     return groups[(groups.sum(axis=1) > 1) & (groups.mean(axis=1) < _MOST_SHARE)]

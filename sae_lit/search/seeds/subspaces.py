@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...foundations.compiling import Array
-from ...foundations.threads import spread
+from ...foundations.threads import in_threads
 
 # %% ../../../nbs/search/seeds/04_subspaces.ipynb #ef68f0cd
 def directions(points: Array) -> Array:
@@ -82,7 +82,7 @@ def splits_of(left: Array, counts: Sequence[int]) -> list[Split]:
     for size in np.unique(ladder.round().astype(int).clip(max=most)):
         if suited := [count for count in counts if min(count, most) <= size <= _VECTORS_PER_GROUP * count + 2]:
             tasks.append((left[:, :size], suited))
-    splits = [split for some in spread(lambda task: _splits_at(*task), tasks) for split in some]
+    splits = [split for some in in_threads(lambda task: _splits_at(*task), tasks) for split in some]
     splits.sort(key=lambda split: split.leak)
     best = {split.n_groups: split.leak for split in reversed(splits)}
     splits = [split for split in splits if best[split.n_groups] <= _AMONG_COUNTS * splits[0].leak]

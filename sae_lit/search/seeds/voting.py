@@ -24,7 +24,7 @@ from ...foundations.matrices import Matrix, Panel
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #e0497196
 _BINS = 2**14
-_SHIFTS = (8, 5, 0)  # bits dropped at each level
+_SHIFTS = (8, 5, 0)  # bits dropped at each resolution
 _OFF_EDGE = np.float32(0.7390851)
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #042451d7
@@ -178,18 +178,20 @@ def _may_beat(seen: Any, expected: Any, floor: Any) -> bool:
 # %% ../../../nbs/search/seeds/01_voting.ipynb #6743e718
 @kernel_part
 def _best_bin(
-    counts: Array, usual: Array, level: int, bins: Array, n_bins: int, total: Any, floor: Any
+    counts: Array, usual: Array, resolution: int, bins: Array, n_bins: int, total: Any, floor: Any
 ) -> tuple[float, Any]:
-    "The best score above `floor` at a level, and its bin: among the first `n_bins` of `bins`, or else all."
-    shift, listed, best, winner = _SHIFTS[level], n_bins > 0, 0.0, np.int64(0)
+    "The best score above `floor`, and its bin: among the first `n_bins` of `bins`, or else among all."
+    shift, listed, best, winner = _SHIFTS[resolution], n_bins > 0, 0.0, np.int64(0)
     if not listed:
         hopeful = np.int32(0)
         for place in range(_BINS >> shift):
-            hopeful |= np.int32(_may_beat(np.float32(counts[level, place]), usual[level, place] * total, floor))
+            hopeful |= np.int32(
+                _may_beat(np.float32(counts[resolution, place]), usual[resolution, place] * total, floor)
+            )
         n_bins = _BINS >> shift if hopeful else 0
     for slot in range(n_bins):
         at = np.uint32(bins[slot] >> shift if listed else slot)
-        seen, expected = np.float32(counts[level, at]), usual[level, at] * total
+        seen, expected = np.float32(counts[resolution, at]), usual[resolution, at] * total
         if _may_beat(seen, expected, floor):
             score = seen * math.log(seen / expected) - seen + expected
             if score > best and score > floor:
@@ -221,16 +223,20 @@ def _count(bins: Array, count: int, counts: Array, crowded: Array) -> int:
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #42b0ddd4
 @kernel_part
-def _lead(leaders: Array, level: int, score: float, draw: float, winner: float) -> None:
-    "`leaders` holds a score, a draw and a bin for each level and place."
+def _lead(leaders: Array, resolution: int, score: float, draw: float, winner: float) -> None:
+    "`leaders` holds a score, a draw and a bin for each resolution and place."
     better = 0
     for place in range(leaders.shape[1]):
-        if leaders[level, place, 0] == score:
+        if leaders[resolution, place, 0] == score:
             return
-        better += leaders[level, place, 0] > score
+        better += leaders[resolution, place, 0] > score
     for place in range(better, leaders.shape[1]):
-        displaced = leaders[level, place, 0], leaders[level, place, 1], leaders[level, place, 2]
-        leaders[level, place, 0], leaders[level, place, 1], leaders[level, place, 2] = score, draw, winner
+        displaced = leaders[resolution, place, 0], leaders[resolution, place, 1], leaders[resolution, place, 2]
+        leaders[resolution, place, 0], leaders[resolution, place, 1], leaders[resolution, place, 2] = (
+            score,
+            draw,
+            winner,
+        )
         score, draw, winner = displaced
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #49f3a26a
@@ -254,26 +260,26 @@ def _tally(
         if usual.size == 0 or count == 0:
             continue
         total = np.float32(1 if workspace.by_value else count)
-        for level in range(2 + (n_crowded > 0)):
-            floor = np.float32(max(min(0.7 * record, 11.0), leaders[level, -1, 0]))
-            listed, n_listed = (crowded, n_crowded) if level == 2 else (bins, count * (count < _FEW))
-            score, winner = _best_bin(counts, usual, level, listed, n_listed, total, floor)
+        for resolution in range(2 + (n_crowded > 0)):
+            floor = np.float32(max(min(0.7 * record, 11.0), leaders[resolution, -1, 0]))
+            listed, n_listed = (crowded, n_crowded) if resolution == 2 else (bins, count * (count < _FEW))
+            score, winner = _best_bin(counts, usual, resolution, listed, n_listed, total, floor)
             if score > 0:
-                _lead(leaders, level, score, np.float64(draw), np.float64(winner))
+                _lead(leaders, resolution, score, np.float64(draw), np.float64(winner))
                 record = max(record, score)
         for slot in range(count):
             counts[2, bins[slot]] = 0
-        for level in range(2):
-            for place in range(_BINS >> _SHIFTS[level]):
-                counts[level, place] = 0
+        for resolution in range(2):
+            for place in range(_BINS >> _SHIFTS[resolution]):
+                counts[resolution, place] = 0
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #be3ba47f
 def _usual_shares(fine: Array) -> Array:
     "Each bin's share of the pilot's votes, but no less than an even part of the bin above it."
     usual, floor, total = np.zeros((len(_SHIFTS), _BINS), np.float32), np.array([0.05]), max(fine.sum(), 1)
-    for level, shift in enumerate(_SHIFTS):
+    for resolution, shift in enumerate(_SHIFTS):
         parts, shares = (_BINS >> shift) // len(floor), fine.reshape(-1, 1 << shift).sum(axis=1) / total
-        floor = usual[level, : _BINS >> shift] = np.maximum(shares, np.repeat(floor / parts, parts))
+        floor = usual[resolution, : _BINS >> shift] = np.maximum(shares, np.repeat(floor / parts, parts))
     return usual
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #eccf1db2
@@ -291,7 +297,7 @@ class Batch(NamedTuple):
 
 class Peak(NamedTuple):
     score: float
-    level: int
+    resolution: int
     batch: Batch
     lines: Array  # those drawn
     members: Array  # the crossing lines that voted for the peak, and the pivots
@@ -325,16 +331,16 @@ def _leaders(
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #8a11a95f
 def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> list[Peak]:
-    "The best peaks at each level, with lines numbered as in the panel."
+    "The best peaks at each resolution, with lines numbered as in the panel."
     (workspace, pivots), peaks = _workspace(panel.width, batch.rank, batch.affine), []
-    for level, leaders in enumerate(_leaders(panel, crossings, batch, workspace, pivots)):
+    for resolution, leaders in enumerate(_leaders(panel, crossings, batch, workspace, pivots)):
         for score, draw, winner in leaders[leaders[:, 0] > 0].tolist():
             count = _cast(panel, crossings, batch.key, int(draw), workspace, pivots)
-            voted = workspace.bins[:count] >> _SHIFTS[level] == int(winner)
+            voted = workspace.bins[:count] >> _SHIFTS[resolution] == int(winner)
             if pivots is not None:
                 voted[pivots] = True
             members = workspace.places[:count][voted].astype(np.int64)
-            peaks.append(Peak(score, level, batch, np.sort(workspace.lines), members))
+            peaks.append(Peak(score, resolution, batch, np.sort(workspace.lines), members))
     return peaks
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #77a70b64

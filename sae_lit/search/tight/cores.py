@@ -17,7 +17,7 @@ from ...foundations.compiling import Array, inner_kernel, kernel_part
 from ...foundations.limits import Limits
 from ...foundations.matrices import Matrix, strips
 from ...foundations.ranking import kth_least, order_least
-from ...foundations.threads import spread
+from ...foundations.threads import in_threads
 from .fitting import NO_ROOM, Fit, RowTable, fit_rows, fresh_fit, measure, refit
 
 # %% ../../../nbs/search/tight/02_cores.ipynb #618e9237
@@ -69,7 +69,7 @@ def map_scaled(
     "As `map_strips`. If there are `scales`, `function` gets those of the strip as well."
     if scales is None:
         return matrix.map_strips(function, rows, cols)
-    return spread(
+    return in_threads(
         lambda part: function(matrix.take(part, cols), scales.take(part, cols)), strips(rows, len(cols))
     )
 

@@ -117,13 +117,15 @@ _TINY, _SMALL, _LARGE = (
 def _queue(search: Search, peaks: list[Peak], notable: float) -> list[Peak]:
     kinds, queue, seen, cells = dict[Any, list[Peak]](), [], set(), math.prod(search.matrix.shape)
     for peak in sorted(peaks, key=lambda peak: -peak.score):
-        kinds.setdefault((peak.level, peak.batch.rank, peak.batch.affine), []).append(peak)
+        kinds.setdefault((peak.resolution, peak.batch.rank, peak.batch.affine), []).append(peak)
     hopeful = (best := search.best) is None or best.surprise < _CLEAR or cells <= _SMALL
     any_will_do = best is None and (search.question.tol or search.question.aim == "frontier" or cells <= _TINY)
     for place, row in enumerate(zip_longest(*kinds.values())):
         for peak in filter(None, row):
             name = peak.batch.axis, peak.lines.tobytes(), peak.members.tobytes()
-            least = notable if hopeful else notable + 2 + 2 * peak.level  # finer bins give chance more tries
+            least = (
+                notable if hopeful else notable + 2 + 2 * peak.resolution
+            )  # finer bins give chance more tries
             if name not in seen and ((place == 0 and hopeful) or peak.score > least or any_will_do):
                 queue.append(peak)
             seen.add(name)
@@ -187,11 +189,11 @@ def _examine_peaks(search: Search, peaks: list[Peak], most: int) -> None:
 # %% ../../../nbs/search/tight/11_rounds.ipynb #f16f8ad2
 def _examine_fullest(search: Search, peaks: list[Peak]) -> None:
     tasks, best, question = [], search.best, search.question
-    for axis, level in product((0, 1), (0, 2)):
+    for axis, resolution in product((0, 1), (0, 2)):
         alike = [
             peak
             for peak in peaks
-            if (peak.batch.axis, peak.level, peak.batch.rank) == (axis, level, question.rank)
+            if (peak.batch.axis, peak.resolution, peak.batch.rank) == (axis, resolution, question.rank)
         ]
         largest = (question.rank + 1) * search.matrix.shape[1 - axis]
         if alike and (question.tol is None or best is None or largest > best.size):

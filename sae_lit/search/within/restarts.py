@@ -18,7 +18,7 @@ from ...foundations.compiling import Array, random_key
 from ...foundations.matrices import Matrix
 from ...foundations.ranking import rank_order
 from ...foundations.short_lists import except_for
-from ...foundations.threads import Job, results_of, spread
+from ...foundations.threads import Job, in_threads, results_of
 from ..tight.candidates import bare, refine
 from ..tight.cores import scan
 from ..tight.fitting import Fit
@@ -142,7 +142,7 @@ def _by_annealing(matrix: Matrix, kept: list[Entry], question: Question) -> list
     unit = goal.tol * (1 - 1 / _GRID)
     window = np.concatenate(matrix.map_strips(partial(_on_grid, unit), rows, cols))
     layouts = (window.T, goal.least), (window, goal.least[::-1])
-    sides = spread(lambda side: Annealer(np.ascontiguousarray(side[0]), side[1], goal.rule), layouts)
+    sides = in_threads(lambda side: Annealer(np.ascontiguousarray(side[0]), side[1], goal.rule), layouts)
     inside = [
         (size, Fit(rows.searchsorted(fit.rows), cols.searchsorted(fit.cols), fit.left / unit, *fit[3:]))
         for size, fit in kept
