@@ -151,3 +151,9 @@ def test_layers_outlast_the_time_limit_beside_a_tight_block():
     touching = fresh_fit(matrix.take(rows, cols), rows, cols, (1, 1))
     with Runner("late", progress=False, time_limit=1e-9) as runner:
         assert layers_beside(matrix, [touching], layers, ask(matrix), runner) is layers
+
+
+def test_among_many_cells_a_layer_lists_only_its_markers():
+    planted = noisy.cell_counts(0, (30_000, 1000))
+    layers = layers_of(as_matrix(planted.X), "both")
+    assert consensus([layer.lines for layer in layers], planted) > 0.9

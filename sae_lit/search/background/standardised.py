@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...foundations.compiling import Array
+from ...foundations.threads import check_time
 from .cells import Cells, moments
 
 # %% ../../../nbs/search/background/06_standardised.ipynb #95b86a28
@@ -26,6 +27,7 @@ class Table(NamedTuple):
         return Table(self.stored.T, self.right, self.left)
 
     def times(self, vectors: Array) -> Array:
+        check_time()
         return self.stored @ vectors + self.left @ (self.right.T @ vectors)
 
     def row_squares(self) -> Array:

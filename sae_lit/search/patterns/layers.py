@@ -138,6 +138,15 @@ class Layer(NamedTuple):
         rest = self.profile[cols], self.flipped, self.surprise, self.certainties[cols], self.shifts[rows]
         return Layer(self.rows[rows], self.cols[cols], self.effects[rows], self.chances[rows], *rest)
 
+# %% ../../../nbs/search/patterns/04_layers.ipynb #97d0bb3e
+def _without_offset(contrast: Array, components: Components) -> Array:
+    "The `contrast`, less the part that all features share."
+    shift = components.shift
+    if not shift.any():
+        return contrast
+    shared = np.quantile(contrast / shift, 0.5, weights=shift / components.noise, method="inverted_cdf")
+    return contrast - shared * shift
+
 # %% ../../../nbs/search/patterns/04_layers.ipynb #c1e48142
 _MAJORITY, _ONE_SIDED = 0.55, 0.9
 
@@ -154,6 +163,7 @@ def _as_layers(components: Components, signal: Signal, chosen: list[Chosen], fli
     free = np.ones(programs.shape[1], bool)
     for each in chosen:
         contrast, size = signal.basis @ each.direction * np.linalg.norm(each.weights), each.members.sum()
+        contrast = _without_offset(contrast, components)
         leading = np.argmax(np.abs(contrast @ programs) * free)
         chances, taken = _chances(contrast / noise, programs[:, leading] / noise if free.any() else None)
         free[leading] &= not taken

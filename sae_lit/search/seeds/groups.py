@@ -10,7 +10,7 @@ import numpy as np
 
 from ...foundations.compiling import Array
 from ...foundations.matrices import strips
-from ...foundations.threads import in_threads
+from ...foundations.threads import check_time, in_threads
 from ..background.densities import spaced
 from ..background.standardised import Svd
 
@@ -39,6 +39,7 @@ def varimax(basis: Array) -> Array:
     "The rotation that makes the columns of `basis` sparse."
     rotation, before = np.eye(basis.shape[1]), 0.0
     for _ in range(100):
+        check_time()
         turned = basis @ rotation
         squares = turned * turned
         left, gains, right = np.linalg.svd(basis.T @ (turned * (squares - squares.mean(axis=0))))
