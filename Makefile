@@ -11,7 +11,7 @@ install = $(BIN)/uv pip install --python $(BIN)/python $(PINNED) --editable $(1)
 # Most installed modules are never imported, so each is compiled when it first is.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint export lab bench experiments fuzz oldest
+.PHONY: demo test pytest lint export docs lab bench experiments fuzz oldest
 
 demo: $(READY)
 	$(BIN)/sae-lit demo
@@ -38,6 +38,9 @@ oldest: $(READY)
 
 export: $(READY)
 	$(BIN)/nbdev-export
+
+docs: $(READY)
+	$(BIN)/python -m website
 
 # In a container the user is often root, which JupyterLab must be told.
 lab: $(READY)

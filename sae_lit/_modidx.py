@@ -132,6 +132,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'sae_lit/experiments/designs.py')},
             'sae_lit.experiments.example': { 'sae_lit.experiments.example.Example': ( 'experiments/example.html#example',
                                                                                       'sae_lit/experiments/example.py'),
+                                             'sae_lit.experiments.example._runs': ( 'experiments/example.html#_runs',
+                                                                                    'sae_lit/experiments/example.py'),
                                              'sae_lit.experiments.example.example': ( 'experiments/example.html#example',
                                                                                       'sae_lit/experiments/example.py'),
                                              'sae_lit.experiments.example.show': ( 'experiments/example.html#show',

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_lit.experiments import datasets, noisy_designs, study_designs, union_designs
+from sae_lit.experiments import datasets, noisy_designs, protocol, study_designs, union_designs
 from sae_lit.experiments.designs import Trial
 from sae_lit.experiments.protocol import EXPERIMENTS, run_experiment
 
@@ -82,6 +82,28 @@ def test_resume_after_an_interruption(tmp_path):
     [line] = run_experiment("count", trials, tmp_path, progress=False).to_dict("records")
     assert set(calls) == {3, 4} and (line["runs"], line["f1"]) == (5, 2)
     assert line["f1 ±"] == pytest.approx(2.776 * np.std(range(5), ddof=1) / 5**0.5, rel=1e-3)
+
+
+def test_a_journal_is_not_reused_by_other_code(tmp_path, monkeypatch):
+    def mean_of(measure):
+        return run_experiment("one", [Trial({"method": "any"}, 0, measure)], tmp_path, progress=False).f1[0]
+
+    assert mean_of(lambda: {"f1": 1}) == 1
+    assert mean_of(lambda: {"f1": 2}) == 2
+
+    calls = []
+    counting = partial(lambda: calls.append(1) or {"f1": len(calls)})
+    first, again = mean_of(counting), mean_of(counting)
+    monkeypatch.setattr(protocol, "stamp_of", lambda module: "a later version")
+    assert first == again < mean_of(counting)
+
+
+def test_only_stale_tables_are_rerun(tmp_path, monkeypatch):
+    monkeypatch.setattr(protocol, "EXPERIMENTS", {"pure_noise": partial(EXPERIMENTS["pure_noise"], 1)})
+    assert protocol.stale(tmp_path) == ["pure_noise"]
+    assert protocol.main(str(tmp_path)) is None and not protocol.stale(tmp_path)
+    monkeypatch.setattr(protocol, "stamp_of", lambda module: "a later version")
+    assert protocol.stale(tmp_path) == ["pure_noise"]
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)

@@ -47,7 +47,7 @@ def awkward_matrix(rng, kind, rank):
     return np.where(rng.random((n, m)) < rng.choice([0, 0.2]), np.nan, X)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(15))
 def test_no_block_exceeds_tol_or_rank(seed):
     rng, checked = np.random.default_rng(seed), 0
     for kind in range(5):

@@ -157,3 +157,11 @@ def test_among_many_cells_a_layer_lists_only_its_markers():
     planted = noisy.cell_counts(0, (30_000, 1000))
     layers = layers_of(as_matrix(planted.X), "both")
     assert consensus([layer.lines for layer in layers], planted) > 0.9
+
+
+def test_a_tight_block_in_a_sparse_matrix_comes_before_its_shadow():
+    "The rows with one entry in the block's columns make a layer that is far larger, and fainter."
+    rng = np.random.default_rng(0)
+    X = scipy.sparse.random_array((12_000, 2000), density=0.005, rng=rng, data_sampler=rng.normal).tolil()
+    X[:30, :30] = np.outer(*rng.normal(size=(2, 30))) + rng.normal(0, 1e-5, (30, 30))
+    assert sl.find(X.tocsr(), effort=0.05, random_state=0).shape == (30, 30)

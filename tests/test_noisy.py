@@ -54,9 +54,10 @@ def test_noise_on_a_lattice_does_not_cost_a_block_its_lines():
 
 @pytest.mark.parametrize("search", [sl.find_many, sl.decompose])
 def test_a_layer_beats_a_tight_twin_that_saves_less(search):
-    for seed in 1, 3, 10:  # here a tight fit also takes in rows that are near zero
-        planted = noisy.raised_block([2917414448, seed])
-        assert places(search(planted.X, random_state=seed)) == [tuple(map(list, planted.blocks[0]))]
+    X, [(rows, cols)], _ = noisy.raised_block(0)
+    # Rows near zero fit any rank-1 block with a weight near zero, so a tight fit would take them in.
+    X[np.ix_(np.setdiff1d(range(60), rows)[:6], cols)] *= 0.7
+    assert places(search(X, random_state=0)) == [(rows.tolist(), cols.tolist())]
 
 
 @pytest.mark.parametrize("search", [sl.find_many, sl.decompose])
@@ -223,7 +224,7 @@ def test_p_values_follow_the_background():
     X = np.random.default_rng(0).normal(size=(60, 40))
     X[:15] *= 0.05
     p_values = [
-        sl.find(X, tol=0.2, background=kind, n_permutations=9, effort=0.005, random_state=0).info["p_value"]
+        sl.find(X, tol=0.2, background=kind, n_permutations=9, **QUICK).info["p_value"]
         for kind in ("pooled", "auto")
     ]
     assert p_values[0] == 0.1 < p_values[1]
@@ -275,10 +276,12 @@ def test_rows_on_a_few_rays_give_a_block_for_each_ray(flipped):
     assert sorted(map(sorted, found)) == [[0], [1], [2]] and sum(each.size for each in blocks) > 0.95 * X.size
 
 
-@pytest.mark.parametrize("seed", [6, 7])
+@pytest.mark.parametrize("seed", range(2))
 def test_a_raised_block_with_the_noise_around_it_is_no_cluster(seed):
-    planted = noisy.biclusters(seed)
-    assert (
-        consensus([(each.rows, each.cols) for each in sl.decompose(planted.X, 5, random_state=seed)], planted)
-        == 1
-    )
+    "Beside a very high block, the rest of its columns is plain noise, and must not join it or pass as tight."
+    X, rows = np.random.default_rng(seed).normal(size=(200, 100)), np.arange(200)
+    truth = [(rows[:30], np.arange(15)), (rows[30:70], np.arange(15, 40))]
+    for (i, j), height in zip(truth, (15, 4)):
+        X[np.ix_(i, j)] += height
+    found = sl.decompose(X, 2, random_state=seed)
+    assert consensus([(each.rows, each.cols) for each in found], Planted(X, truth, np.nan)) == 1

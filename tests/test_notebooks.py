@@ -42,3 +42,9 @@ def test_the_command_runs_a_notebook():
 def test_notebooks_store_their_outputs():
     for path in NOTEBOOKS:
         assert any(cell.get("outputs") for cell in json.loads(path.read_text("utf-8"))["cells"]), path
+
+
+def test_no_stored_output_holds_the_compile_notice():
+    for path in NOTEBOOKS:
+        outputs = [cell.get("outputs") for cell in json.loads(path.read_text("utf-8"))["cells"]]
+        assert "compiling kernels" not in json.dumps(outputs), path

@@ -13,6 +13,7 @@ import pytest
 import sae_lit
 
 ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def run(*command, **options):
@@ -21,13 +22,19 @@ def run(*command, **options):
     return result
 
 
-def test_readme_examples_run(tmp_path):
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
-    assert "Submatrix(" in run(sys.executable, "-c", "\n".join(examples), cwd=tmp_path).stdout
+def examples_in(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples_in(page)], ids=lambda page: page.name)
+def test_examples_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(examples_in(page), {})
+    assert capsys.readouterr().out
 
 
 def test_links_lead_somewhere():
-    pages = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+    pages = {path: path.read_text("utf-8") for path in PAGES}
     for path in ROOT.glob("nbs/**/[!.]*.ipynb"):
         if ".ipynb_checkpoints" not in path.parts:
             cells = json.loads(path.read_text("utf-8"))["cells"]
@@ -70,7 +77,6 @@ def test_an_install_runs(route, tmp_path):
     assert modules_in(site) == modules_in(ROOT)
     installed = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert sae_lit.__version__ in run(site / "bin/sae-lit", "--version", **installed).stdout
-    if route == "wheel":  # the same modules need not be compiled twice
-        result = run(site / "bin/sae-lit", "demo", **installed)
-        assert "verified  yes" in result.stdout and "compiling" in result.stderr
-        assert (tmp_path / "sae-lit-demo.png").stat().st_size and list(site.rglob("*.nbc"))
+    result = run(site / "bin/sae-lit", "demo", **installed)
+    assert "verified  yes" in result.stdout and "compiling" in result.stderr
+    assert (tmp_path / "sae-lit-demo.png").stat().st_size and list(site.rglob("*.nbc"))

@@ -7,6 +7,7 @@ __all__ = ['Example', 'example', 'show']
 
 # %% ../../nbs/experiments/example.ipynb #ca92038e
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,12 +31,20 @@ def example() -> Example:
     return Example(levels * depths * (1 + 0.15 * z), tight, layer)
 
 # %% ../../nbs/experiments/example.ipynb #0cf840ea
+def _runs(lines: Array) -> list[tuple[float, float]]:
+    "The two edges of each run of consecutive lines."
+    runs = np.split(np.sort(lines), np.flatnonzero(np.diff(np.sort(lines)) > 1) + 1)
+    return [(run[0] - 0.5, run[-1] + 0.5) for run in runs if len(run)]
+
+
 def show(
     ax: Any, values: Array, title: str = "", blocks: Sequence[Any] = (), limit: float | None = None
 ) -> None:
     "Grey `values`, or red and blue ones up to `limit`. Each of the `blocks` starts with its rows and columns."
     colours = {"cmap": "Greys"} if limit is None else {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    ax.imshow(values.T, aspect="auto", interpolation="nearest", alpha=0.45 if blocks else 1, **colours)
+    ax.imshow(values.T, aspect="auto", interpolation="nearest", **colours)
     for number, (rows, cols, *_) in enumerate(blocks):
-        ax.scatter(*np.meshgrid(rows, cols), 5, ["C1", "C2", "C4"][number % 3], marker="s", linewidths=0)
+        for (first, last), (top, bottom) in product(_runs(rows), _runs(cols)):
+            corners = [first, last, last, first], [top, top, bottom, bottom]
+            ax.fill(*corners, fill=False, edgecolor=["C1", "C2", "C4"][number % 3], linewidth=1.5)
     ax.set(title=title, xlabel="rows", ylabel="columns", xticks=[], yticks=[])

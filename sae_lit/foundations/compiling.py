@@ -61,10 +61,11 @@ def kernel_part(function: Function) -> Function:
 
 # %% ../../nbs/foundations/compiling.ipynb #63c38b90
 class _CompileNotice(event.Listener):
-    shown = False
+    shown, depth = False, 0  # a kernel's parts are compiled inside it
 
     def on_start(self, started: Any) -> None:
-        if not self.shown and _is_ours(started.data["dispatcher"].py_func):
+        self.depth += 1
+        if self.depth == 1 and not self.shown and _is_ours(started.data["dispatcher"].py_func):
             self.shown = True
             outlook = "later runs reuse them"
             if not cache_folder().lasts:
@@ -72,7 +73,7 @@ class _CompileNotice(event.Listener):
             print(f"sae_lit: compiling kernels for this machine; {outlook}.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
-        pass
+        self.depth -= 1
 
 
 event.register("numba:compile", _CompileNotice())

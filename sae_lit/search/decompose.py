@@ -55,7 +55,7 @@ _LAYER_OVERLAP = 0.25
 def _standing_out(
     matrix: Matrix, question: Question, ranks: Sequence[int], runner: Runner, count: int
 ) -> list[Pattern]:
-    "More than `count`, if there are more layers."
+    "Return the tight patterns and layers that stand out, merged by surprise. There may be over `count`."
     layers = search_layers(matrix, question, runner)
     wary = replace(question, wary=bool(layers) or any(question.covariates))
     starts = starts_of(matrix, layers, question, runner)
@@ -77,6 +77,7 @@ def _standing_out(
 def _as_pattern(
     matrix: Matrix, fits: dict[int, Fit], key: int, core: Scored, question: Question, **info: Any
 ) -> Submatrix:
+    "Return pattern `key` of `fits` as a `Submatrix`. `core` is the block as the search first found it."
     fit, window, aside, scoring = fits[key], remainder_of(matrix, fits, key), None, None
     if question.tol and question.outliers:
         aside = np.abs(residual_of(window, fit, question.goal.scales_on(fit))) > question.goal.limit
@@ -96,6 +97,7 @@ def _as_pattern(
 def _decomposition(
     matrix: Matrix, question: Question, ranks: Sequence[int], runner: Runner, n_patterns: int | str
 ) -> Decomposition:
+    "Return up to `n_patterns` patterns that are fitted together, with a tolerance that their sum meets."
     count, engine = most_patterns(n_patterns), tight_patterns if question.tol else _standing_out
     every = engine(matrix, question, ranks, runner, count)
     found = every[:count]
@@ -116,6 +118,7 @@ def _decomposition(
 
 # %% ../../nbs/search/03_decompose.ipynb #9b7ffe8c
 def _in_own_units(frame: Frame, ranks: Sequence[int], runner: Runner, n_patterns: int | str) -> Decomposition:
+    "Return the frame's decomposition in the user's units, less its last patterns if the sum breaks a limit."
     result = _decomposition(frame.matrix, frame.question, ranks, runner, n_patterns)
     if frame.way is None:
         return result

@@ -26,6 +26,7 @@ from .within.own_units import Frame, best_of, frames_of
 def _p_value(
     matrix: Matrix, question: Question, runner: Runner, found: Scored, objective: Any, count: int
 ) -> float | None:
+    "Return the p-value of `found` among the best blocks of `count` shuffles, or None if time runs out."
     as_good, share = 0, 1 / (count + 1)
     for turn in range(1, count + 1):
         copy, span = (
@@ -40,7 +41,7 @@ def _p_value(
 
 # %% ../../nbs/search/01_find.ipynb #50bfcbf3
 def _best_block(frame: Frame, n_permutations: int, runner: Runner) -> list[Submatrix]:
-    "One block, or none."
+    "Return the frame's best block, finished and in the user's units, in a list that is empty if there is none."
     (matrix, question, objective, _), span = frame, (0, 1 / (n_permutations + 1))
     if not (first := next(blocks_for(matrix, question, runner, objective, span=span), None)):
         return []
@@ -52,10 +53,11 @@ def _best_block(frame: Frame, n_permutations: int, runner: Runner) -> list[Subma
     block = finish(matrix, found, question, **info)
     return frame.restored([with_telling_gaps(with_rules(block, matrix, question), matrix)] if block else [])
 
-
+# %% ../../nbs/search/01_find.ipynb #cb1f3714
 def _find(
     X: Any, rank: Any, tol: Any, n_permutations: int, options: FindOptions, runner: Runner
 ) -> Submatrix | None:
+    "Return the best block over all frames of the question, or None. Refuse shuffles that cannot be made."
     matrix = runner.open(X, options["unstored"])
     if n_permutations and matrix.on_cluster:
         raise ValueError("n_permutations shuffles a copy of X in memory, so it cannot take a Dask array")

@@ -25,6 +25,7 @@ _USUAL_COUNT = 10  # for the progress bar, which cannot know how many are to com
 
 
 def _blocks(frame: Frame, runner: Runner, n_patterns: int | str, max_overlap: float) -> list[Submatrix]:
+    "Return up to `n_patterns` distinct blocks of one frame, finished and in the user's units."
     (matrix, question, objective, _), count = frame, most_patterns(n_patterns)
     asked = {"n_patterns": n_patterns if n_patterns == "auto" else count, "max_overlap": max_overlap}
     span = 0, 1 / (_USUAL_COUNT if n_patterns == "auto" else count)

@@ -26,6 +26,7 @@ _RARE_ROWS = 20
 
 
 def learn_filler(matrix: Matrix, random_state: Any) -> Filler:
+    "A model that fills gaps, learnt on evenly spaced rows of `matrix` and on some that hold its rare columns."
     all_rows, cols = map(np.arange, matrix.shape)
     if matrix.stats.n_missing == len(all_rows) * len(cols):
         raise ValueError("X has no observed entry to learn from")
@@ -41,6 +42,7 @@ def learn_filler(matrix: Matrix, random_state: Any) -> Filler:
 
 # %% ../../nbs/search/06_impute.ipynb #8e672a2f
 def _as_frame(frame: Any, filled: Array) -> Any:
+    "A copy of the pandas `frame`, in which each column that has a gap is taken from `filled`."
     frame = frame.copy()
     for place in np.flatnonzero(frame.isna().any().to_numpy()):
         dtype = frame.dtypes.iloc[place]
@@ -51,6 +53,7 @@ def _as_frame(frame: Any, filled: Array) -> Any:
 
 
 def _as_sparse(X: Any, matrix: Any, filler: Filler) -> Any:
+    "The sparse `X` with its gaps filled, in its own format; `matrix` is its checked form."
     from scipy.sparse import csr_array, vstack
 
     parts = matrix.map_strips(lambda strip: csr_array(filler.fill(strip)), *map(np.arange, matrix.shape))
@@ -62,7 +65,7 @@ def _as_sparse(X: Any, matrix: Any, filler: Filler) -> Any:
 
 # %% ../../nbs/search/06_impute.ipynb #81f465d4
 def filled_like(X: Any, matrix: Matrix, filler: Filler) -> Any:
-    "`X`, of which `matrix` is the checked form, with its gaps filled."
+    "A copy of `X` in its own type, with its gaps filled by `filler`; `matrix` is its checked form."
     if isinstance(X, LabelledMatrix):
         return replace(X, values=filled_like(X.values, matrix, filler))
     if hasattr(X, "obs_names"):

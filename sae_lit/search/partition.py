@@ -31,6 +31,7 @@ _MOST_GROUPS, _FEWEST_ROWS = 16, 8
 
 
 def _learnt(side: Matrix, n_groups: int | None, rank: int | None, seed: int) -> list[Subspace]:
+    "The subspaces of the groups in a sample of the rows of `side`. None leaves the count or the rank open."
     usable = np.flatnonzero(side.stats.row_counts)
     if len(usable) < 2:
         return []
@@ -45,6 +46,7 @@ def _learnt(side: Matrix, n_groups: int | None, rank: int | None, seed: int) -> 
 
 # %% ../../nbs/search/05_partition.ipynb #fb63574d
 def _fit(side: Matrix, rows: Array, rank: int) -> Fit:
+    "A least-squares fit of `rows` on all the columns, at `rank`, tamed if they have gaps."
     cols = np.arange(side.shape[1])
     window = side.take(rows, cols)
     part = window[spaced(len(rows), _SAMPLE)]
@@ -56,6 +58,7 @@ def _fit(side: Matrix, rows: Array, rank: int) -> Fit:
 
 # %% ../../nbs/search/05_partition.ipynb #b22ae9a5
 def _block(matrix: Matrix, fit: Fit, subspace: Subspace, info: dict[str, Any]) -> Submatrix:
+    "A group's `fit` as a block of the user's matrix, with the `subspace` that judges new lines."
     fit = fit.T if info["axis"] == "cols" else fit
     scoring = {
         "rows": fit.rows,
@@ -70,6 +73,7 @@ def _block(matrix: Matrix, fit: Fit, subspace: Subspace, info: dict[str, Any]) -
 
 
 def _blocks(matrix: Matrix, n_groups: int | None, rank: int | None, info: dict[str, Any]) -> list[Submatrix]:
+    "The blocks of the partition, the largest first: learn the groups, label every line, and fit each group."
     side, blocks = matrix.T if info["axis"] == "cols" else matrix, []
     if not (subspaces := _learnt(side, n_groups, rank, info["seed"])):
         return []

@@ -30,7 +30,7 @@ from .tight.score import Scored, finest_tolerance, scored
 
 # %% ../../nbs/search/04_sweep.ipynb #49779796
 def pareto(blocks: list[Scored], finest: float) -> list[Scored]:
-    "The blocks that are larger than every block of no more error, by rising error."
+    "Return the blocks that no other beats in size and error, by rising error. Errors under `finest` tie."
     kept: list[Scored] = []
     for block in sorted(blocks, key=lambda each: (np.float32(max(each.error / finest, 1)), -each.size)):
         if not kept or block.size > kept[-1].size:
@@ -39,6 +39,7 @@ def pareto(blocks: list[Scored], finest: float) -> list[Scored]:
 
 # %% ../../nbs/search/04_sweep.ipynb #a2d7a27f
 def _step(matrix: Matrix, task: tuple[Fit, float, Question]) -> Scored | None:
+    "Return the block that a fit settles and grows to at a new tolerance, or None if nothing of worth is left."
     fit, tol, question = task
     block = improve(matrix, fit, question.goal._replace(tol=tol), trades=2)
     return (
@@ -49,6 +50,7 @@ def _step(matrix: Matrix, task: tuple[Fit, float, Question]) -> Scored | None:
 
 # %% ../../nbs/search/04_sweep.ipynb #6788f3f7
 def _walk_down(matrix: Matrix, task: tuple[Fit, Question, int]) -> list[Scored]:
+    "Return the blocks met by tightening the tolerance from a fit's own error, in at most `n_steps` steps."
     fit, question, n_steps = task
     finest, reached = finest_tolerance(matrix.stats.scale), list[Scored]()
     tol, factor = max(1.001 * error_of(matrix.take(fit.rows, fit.cols), fit, question.norm), finest), 0.7
@@ -62,7 +64,7 @@ def _walk_down(matrix: Matrix, task: tuple[Fit, Question, int]) -> list[Scored]:
 
 # %% ../../nbs/search/04_sweep.ipynb #4250f622
 def _walk_up(matrix: Matrix, task: tuple[Scored, list[Scored], Question, int]) -> list[Scored]:
-    "Loosen the tolerance for as long as that keeps up with the blocks `known`."
+    "Return the blocks met by loosening the tolerance, for as long as they keep up with the frontier `known`."
     block, known, question, n_steps = task
     tol, factor, reached = max(block.error, finest_tolerance(matrix.stats.scale)), 1.25, []
     for _ in range(n_steps):
@@ -79,7 +81,7 @@ def _walk_up(matrix: Matrix, task: tuple[Scored, list[Scored], Question, int]) -
 def _fill(
     matrix: Matrix, known: list[Scored], question: Question, runner: Runner, n_steps: int
 ) -> list[Scored]:
-    "Try tolerances halfway along the largest jumps in size."
+    "Return the frontier `known`, with the blocks found by trying tolerances inside its largest jumps in size."
     finest, tried = finest_tolerance(matrix.stats.scale), [0.0]
     while len(tried) <= n_steps and not runner.late:
         gaps = []
@@ -97,6 +99,7 @@ def _fill(
 
 # %% ../../nbs/search/04_sweep.ipynb #3f44528f
 def _frontier(matrix: Matrix, question: Question, runner: Runner, n_steps: int) -> list[Scored]:
+    "Return the frontier that the walk down, the votes, the walks up and the filling give together."
     if not (finest := finest_tolerance(matrix.stats.scale)):
         return []
     if fit_in_time(matrix, question) is None:

@@ -16,7 +16,7 @@ from .densities import is_mostly_empty, is_mostly_zero
 
 # %% ../../../nbs/search/background/05_cells.ipynb #00f88198
 class Cells(NamedTuple):
-    "Entries of a matrix. `rows` and `cols` broadcast against `values`, in which NaN is a gap."
+    "Lists entries of a matrix. `rows` and `cols` broadcast against `values`, in which NaN is a gap."
 
     values: Array
     rows: Array
@@ -26,33 +26,34 @@ class Cells(NamedTuple):
 
     @property
     def T(self) -> "Cells":
+        "The cells of the transposed matrix share their memory with these."
         return Cells(self.values.T, self.cols.T, self.rows.T, self.shape[::-1], self.zeros)
 
     def row_sums(self, values: Array) -> Array:
-        "`values` has a number for each listed cell."
+        "Return each row's sum of `values`, which has a number for each listed cell."
         return values.sum(axis=1) if values.ndim == 2 else np.bincount(self.rows, values, self.shape[0])
 
     def unlisted_zeros(self) -> Array:
-        "How many each row has."
+        "Return how many zeros of each row are left out of the list."
         if not self.zeros:
             return np.zeros(self.shape[0])
         return self.shape[1] - np.bincount(self.rows, minlength=self.shape[0])
 
     def as_array(self, values: Array) -> Any:
-        "A dense or a sparse array, with `values` in the listed cells."
+        "Return a dense or a sparse array, with `values` in the listed cells."
         from scipy.sparse import csr_array
 
         return values if values.ndim == 2 else csr_array((values, (self.rows, self.cols)), self.shape)
 
 # %% ../../../nbs/search/background/05_cells.ipynb #f48e86d1
 def _listed(zeros: bool, strip: Array) -> tuple[Array, Array, Array]:
-    "The values that are listed, their columns, and how many each row has."
+    "Return the values of `strip` that are to be listed, their columns, and how many each row has."
     listed = strip != 0 if zeros else strip == strip
     return strip[listed], np.nonzero(listed)[1], listed.sum(axis=1)
 
 
 def read_cells(matrix: Matrix, rows: Array, cols: Array) -> Cells:
-    "The sorted `rows` by `cols`, numbered from 0."
+    "Return the cells of the sorted `rows` by `cols`, with those lines numbered from 0."
     shape, zeros = (len(rows), len(cols)), is_mostly_zero(matrix)
     if not is_mostly_empty(matrix):
         values = np.vstack(matrix.map_strips(np.asarray, rows, cols))
@@ -67,7 +68,7 @@ def read_cells(matrix: Matrix, rows: Array, cols: Array) -> Cells:
 
 # %% ../../../nbs/search/background/05_cells.ipynb #a9b5753b
 def moments(cells: Cells) -> tuple[Array, Array]:
-    "The mean and the standard deviation of each row's observed cells."
+    "Return the mean and the standard deviation of each row's observed cells."
     seen, zeros = cells.values == cells.values, cells.unlisted_zeros()
     counts = (cells.row_sums(seen) + zeros).clip(1)
     means = cells.row_sums(np.where(seen, cells.values, 0)) / counts
@@ -77,7 +78,7 @@ def moments(cells: Cells) -> tuple[Array, Array]:
 
 # %% ../../../nbs/search/background/05_cells.ipynb #f8bd83a5
 def count_unit(cells: Cells) -> float | None:
-    "What one count is worth; None if the data are not counts."
+    "Return what one count is worth, or None if the data are not counts."
     values = cells.values[np.abs(cells.values) > 0]
     if not values.size or values.min() < 0:
         return None
@@ -93,14 +94,14 @@ def count_unit(cells: Cells) -> float | None:
 
 
 def logged(cells: Cells, unit: float, by_depth: bool) -> Cells:
-    "ln(1 + count), after each column is brought to the median depth."
+    "Return the cells as ln(1 + count). With `by_depth`, each column is first brought to the median depth."
     counts = cells._replace(values=cells.values / unit)
     depths = moments(counts.T)[0].clip(1e-12) if by_depth else np.ones(cells.shape[1])
     return cells._replace(values=np.log1p(counts.values * (np.median(depths) / depths)[cells.cols]))
 
 # %% ../../../nbs/search/background/05_cells.ipynb #5e451fd0
 def depths_of(side: Matrix) -> Array:
-    "Each column's mean count, over the median of those."
+    "Return each column's mean count over the median of those, or 1 for a column without counts."
     rows, cols = map(np.arange, side.shape)
     if isinstance(side, Sparse) and not side.stats.n_missing:
         depths = side.copies.given.sum(axis=int(side.flipped), dtype=float) / len(rows)

@@ -24,19 +24,19 @@ _MARGIN = math.sqrt(2 * 3)
 
 
 def noise_edge(noise: Array, n_samples: int) -> float:
-    "The largest squared singular value that noise gives, if each feature has its own `noise`."
+    "Return a bound on the squared singular values of pure noise, if each feature has its own `noise`."
     return float(np.linalg.norm(noise) + noise.max() * (math.sqrt(n_samples) + _MARGIN)) ** 2
 
 # %% ../../../nbs/search/background/07_components.ipynb #9d9beb2e
 def unevenness(cells: Cells, counts: bool) -> float:
-    "How much the rows differ; 1 is a factor of e in spread, or one spread in level."
+    "Return how much the rows differ; 1 is a factor of e in spread, or one spread in level."
     means, spreads = moments(cells)
     if counts:
         return float(np.std(np.log(means[means > 0])))
     means, spreads = means[spreads > 0], spreads[spreads > 0]
     if not len(means):
         return 0.0
-    centred = np.median(np.abs(means / spreads)) < 0.05 / math.sqrt(cells.shape[1])  # a tenth of chance
+    centred = np.median(np.abs(means / spreads)) < 0.05 / math.sqrt(cells.shape[1])  # chance gives 0.67
     return 1.0 if centred else math.hypot(means.std() / np.median(spreads), np.log(spreads).std())
 
 # %% ../../../nbs/search/background/07_components.ipynb #cfe1a74e
@@ -45,7 +45,7 @@ _LENGTH_WEIGHT = 0.15  # for each factor of e by which a side is longer
 
 
 def _flips(cells: Cells, counts: bool, kind: str) -> list[bool]:
-    "The ways to try, the likelier first. True takes the columns as features."
+    "Return the ways to read the matrix, the likelier first. True takes the columns as features."
     if kind in ("rows", "columns"):
         return [kind == "columns"]
     lead = unevenness(cells.T, counts) - unevenness(cells, counts)
@@ -57,7 +57,7 @@ _BATCH_ENTRIES = 2**24
 
 
 class Reading(NamedTuple):
-    "How a matrix is to be standardised."
+    "Says how a matrix is to be standardised."
 
     flipped: bool  # whether the features are the user's columns
     unit: float | None  # of counts; None for measurements
@@ -66,26 +66,26 @@ class Reading(NamedTuple):
 
 
 def _batches(matrix: Matrix) -> list[tuple[Array, Array]]:
-    "The rows and the columns of each."
+    "Return the rows and the columns of each batch. The longer side is divided, and empty lines left out."
     if matrix.shape[0] < matrix.shape[1]:
         return [(rows, cols) for cols, rows in _batches(matrix.T)]
     return [(rows, np.flatnonzero(matrix.stats.col_counts)) for rows in batches_of_rows(matrix, _BATCH_ENTRIES)]
 
 
 def _scaled(cells: Cells, scale: float) -> Cells:
-    "So that squares neither overflow nor vanish."
+    "Return the cells divided by `scale`, so that their squares neither overflow nor vanish."
     return cells._replace(values=cells.values / scale)
 
 
 def readings_of(matrix: Matrix, kind: str) -> list[Reading]:
-    "One or two, the likelier first. The matrix must have an entry other than zero."
+    "Return one or two readings, the likelier first. The matrix must have an entry other than zero."
     cells = read_cells(matrix, *_batches(matrix)[0])
     unit = count_unit(cells)
     return [Reading(flip, unit, kind) for flip in _flips(_scaled(cells, matrix.stats.scale), bool(unit), kind)]
 
 # %% ../../../nbs/search/background/07_components.ipynb #b5a139d1
 def assumptions(matrix: Matrix, kind: str) -> str:
-    "The likelier reading, in words."
+    "Return a sentence that tells the user the likelier reading of the matrix."
     if not matrix.stats.scale:
         return "The matrix holds nothing but zeros and gaps."
     reading = readings_of(matrix, kind)[0]
@@ -98,7 +98,7 @@ _MOST_COMPONENTS = 50
 
 
 class Components(NamedTuple):
-    "The standardised matrix, features by samples, as far as it rises above its noise."
+    "Holds the leading components of the standardised matrix, features by samples."
 
     features: Array  # their positions in the user's matrix
     samples: Array
@@ -109,10 +109,15 @@ class Components(NamedTuple):
 
     @property
     def edge(self) -> float:
+        "A component is signal if its squared strength is above this noise edge."
         return noise_edge(self.noise, len(self.samples))
 
-
+# %% ../../../nbs/search/background/07_components.ipynb #e4b97372
 def _reduced(matrix: Matrix, reading: Reading, lines: tuple[Array, Array]) -> Components | None:
+    """Return the leading components of the batch `lines`, above the noise edge or not.
+
+    The result is None if the batch has a side of under three lines, or no feature that varies.
+    """
     cells = read_cells(matrix, *lines)
     own_features, own_samples = any(BACKGROUNDS[reading.kind]), reading.kind == "both"
     by_row, by_col = (side and side.basis(own) for side, own in zip(reading.covariates, lines))
@@ -127,14 +132,15 @@ def _reduced(matrix: Matrix, reading: Reading, lines: tuple[Array, Array]) -> Co
 
 # %% ../../../nbs/search/background/07_components.ipynb #1168e6f2
 def _stacked(parts: list[Svd]) -> Svd:
-    "The SVD of matrices that stand one above the other."
+    "Return the SVD of matrices that stand one above the other, from the SVD of each."
     shared = np.hstack([part.right * part.strengths for part in parts])
     right, strengths, turn = np.linalg.svd(shared, full_matrices=False)
     turns = np.split(turn.T, np.cumsum([len(part.strengths) for part in parts])[:-1])
     return Svd(np.vstack([part.left @ own for part, own in zip(parts, turns)]), strengths, right)
 
-
+# %% ../../../nbs/search/background/07_components.ipynb #951973de
 def _joined(parts: list[Components]) -> Components:
+    "Return the components of the whole matrix, from those of batches that share one side."
     features, samples, svds, *by_feature = zip(*parts)
     if np.array_equal(features[0], features[-1]):
         svd = _stacked([each.T for each in svds]).T
@@ -145,7 +151,7 @@ def _joined(parts: list[Components]) -> Components:
 
 
 def components_of(matrix: Matrix, reading: Reading) -> Components | None:
-    "None if nothing rises above the noise. Constant features are left out."
+    "Return the components above the noise edge, without constant features, or None if there are none."
     parts = [
         part for part in in_threads(lambda lines: _reduced(matrix, reading, lines), _batches(matrix)) if part
     ]
@@ -165,7 +171,7 @@ _LEADING_FEATURES, _LEADING_SAMPLES = 16, 8
 
 
 def leading_lines(matrix: Matrix, kind: str, count: int) -> list[tuple[Array, Array]]:
-    "For each of the first `count` components, the rows and the columns with the largest loadings."
+    "Return the rows and the columns with the largest loadings on each of the first `count` components."
     reading = readings_of(matrix, kind)[0]
     if not (components := _reduced(matrix, reading, _batches(matrix)[0])):
         return []

@@ -15,17 +15,18 @@ from ...foundations.compiling import Array
 from ...foundations.matrices import Matrix
 
 # %% ../../../nbs/search/background/00_covariates.ipynb #a926a2bd
-Terms = tuple[tuple[str, tuple[str, ...] | None], ...]  # each covariate's name, and its levels if it has any
+Terms = tuple[tuple[str, tuple[str, ...] | None], ...]  # each covariate's name, and its categories, if any
 
 
 class Covariates(NamedTuple):
-    "Of one side of a matrix."
+    "What is known of each line on one side of a matrix, coded as numbers."
 
     terms: Terms
-    values: Array  # a row for each line: numbers, or places among the levels
+    values: Array  # a row for each line: numbers, or places among the categories
 
     @property
     def design(self) -> Array:
+        "The design matrix has a column for each numeric covariate, and for each category but the first."
         pairs = zip(self.terms, self.values.T[:, :, None])
         return (
             np.hstack(
@@ -35,7 +36,7 @@ class Covariates(NamedTuple):
         )
 
     def basis(self, lines: Array | slice = slice(None)) -> Array:
-        "Orthonormal columns that span the design on these lines, less its mean."
+        "Return orthonormal columns that span the centred design on these `lines`."
         from scipy.linalg import orth
 
         design = self.design[lines]
@@ -50,20 +51,20 @@ _PREDICTED = 0.5
 
 
 def predicted(basis: Array, groups: Array) -> Array:
-    "Whether the design accounts for most of each group, which is a row of booleans."
+    "Decide whether the design's `basis` explains most of each group, which is a row of booleans."
     sizes = groups.sum(axis=-1)
     variance = sizes * (1 - sizes / groups.shape[-1])
     return (np.sum((groups @ basis) ** 2, axis=-1) > _PREDICTED * variance) & (variance > 0)
 
 
 def is_known(sides: Sides, rows: Array, cols: Array) -> bool:
-    "Whether the covariates predict either side of a block."
+    "Decide whether the covariates predict the `rows` or the `cols` of a block."
     pairs = ((side, lines) for side, lines in zip(sides, (rows, cols)) if side)
     return any(predicted(side.basis(), np.isin(np.arange(len(side.values)), lines)) for side, lines in pairs)
 
 # %% ../../../nbs/search/background/00_covariates.ipynb #d5a6019b
 def own_columns(X: Any, given: Any, axis: int) -> Any:
-    "The annotations of `X` that `given` names; or `given` itself, if it is no such names."
+    "Return the annotations of `X` that `given` names, or `given` itself if it is not such names."
     import os
 
     names = [given] if isinstance(given, str) else given
@@ -83,7 +84,7 @@ def own_columns(X: Any, given: Any, axis: int) -> Any:
 
 # %% ../../../nbs/search/background/00_covariates.ipynb #875a4eb6
 def _table(given: Any, matrix: Matrix, axis: int) -> Any:
-    "A data frame with a line for each line of the matrix."
+    "Return the `given` covariates as a data frame with a complete row for each line along `axis`."
     import pandas as pd
 
     from sae_lit.foundations.knowledge import as_knowledge, lined_up
@@ -114,6 +115,7 @@ _MOST_CODES = 30
 
 
 def _levels(column: Any) -> tuple[str, ...] | None:
+    "Return the sorted categories of a column, or None if it is to be taken as a number."
     from sae_lit.foundations.alignment import keys_of
 
     few = column.nunique() <= min(_MOST_CODES, len(column) / 3)
@@ -123,6 +125,7 @@ def _levels(column: Any) -> tuple[str, ...] | None:
 
 
 def _coded(table: Any, terms: Terms) -> Covariates:
+    "Return the columns of `table` that `terms` names, with each category replaced by its place."
     from sae_lit.foundations.alignment import keys_of, places_among, some
 
     columns = []
@@ -143,7 +146,10 @@ _SPARE_LINES = 3
 
 
 def covariates_of(given: Any, matrix: Matrix, axis: int, terms: Terms | None = None) -> Covariates | None:
-    "Checked, and lined up with the matrix. With `terms`, they are coded as an earlier search coded its own."
+    """Return the `given` covariates, checked and lined up with the matrix, or None if none are given.
+
+    With `terms`, they are coded as an earlier search coded its own.
+    """
     if given is None or isinstance(given, Covariates):
         return given
     table = _table(given, matrix, axis)

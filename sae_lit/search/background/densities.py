@@ -32,7 +32,7 @@ from sae_lit.search.background.ties import (
 
 # %% ../../../nbs/search/background/03_densities.ipynb #04a6d589
 class Shape(NamedTuple):
-    "A density that is constant between its edges."
+    "Holds a histogram: a density that is constant between its edges."
 
     edges: Array
     densities: Array
@@ -41,6 +41,7 @@ class Shape(NamedTuple):
 
 @kernel_part
 def density_at(shape: Shape, z: float) -> float:
+    "Return the density of `shape` at the standardised value `z`, which may lie beyond its edges."
     edges, last = shape.edges, shape.edges.size - 1
     bin_ = place_in(edges, z) - 1
     if 0 <= bin_ < last:
@@ -50,6 +51,7 @@ def density_at(shape: Shape, z: float) -> float:
 
 # %% ../../../nbs/search/background/03_densities.ipynb #22047882
 def learn_shape(z: Array, bins: int) -> Shape:
+    "Return a histogram of `z` with about `bins` bins of equal share, and finer ones at the ends."
     z = np.sort(z) if len(z) > 1 else np.array([-1.0, 1.0])
     last, step = len(z) - 1, max(12, len(z) // bins)
     ends, count = [8 << doubling for doubling in range(int(math.log2(step / 8)))], max(last // step, 1)
@@ -67,7 +69,12 @@ _NO_FLOOR = Floor(math.nan, np.empty(0), np.empty(0))
 def _densities(
     window: Array, surface: Surface, shape: Shape, floor: Floor, scale: float, noise: Any, table: Array
 ) -> None:
-    "Turn the `tie_chances` in `table` into densities and widths. The lines are those of `window`."
+    """Turn the probabilities and widths in `table` into densities and widths in the data's units.
+
+    `window` holds the values, and `table` their `tie_chances`. `surface` and `floor` are cut to the
+    window's lines. `noise` is a pair of arrays, for the rows and the columns, whose product is a cell's
+    noise.
+    """
     (r, u), (c, v), origin, product = surface
     for i in range(r.size):
         for j in range(c.size):
@@ -83,6 +90,8 @@ def _densities(
 
 # %% ../../../nbs/search/background/03_densities.ipynb #e72d0c29
 class Background(NamedTuple):
+    "Gives every cell of a matrix the distribution that it would have if there were no pattern."
+
     varies: tuple[bool, bool]
     reference: tuple[Array, Array]  # the rows and columns of the excerpt
     surface: Surface  # of all cells
@@ -94,11 +103,12 @@ class Background(NamedTuple):
 
     @property
     def T(self) -> "Background":
+        "The background of the transposed matrix has the two sides of every part exchanged."
         turned = self.surface.T, self.off_floor.T, self.shape, self.ties.T, self.floor and self.floor.T
         return Background(self.varies[::-1], self.reference[::-1], *turned, self.scale)
 
     def unevenness(self) -> float:
-        "How far one row's distribution typically is from another's; 0 if the rows are alike."
+        "Return how far one row's distribution typically is from another's; 0 if the rows are alike."
         n, cols = len(self.surface.rows.level), self.reference[1]
         rows = np.random.default_rng(0).integers(n, size=(2, 256, 1))
         levels, spreads = self.surface.at(rows, cols[spaced(len(cols), 64)])
@@ -106,7 +116,11 @@ class Background(NamedTuple):
         return float(np.median(np.log1p(apart) + np.abs(np.log(spreads[0] / spreads[1]))))
 
     def chances(self, window: Array, rows: Array, cols: Array, noise: Any = None) -> Array:
-        "The densities and the widths of `window`, which holds `rows` by `cols`. `noise` is a factor for each."
+        """Return the densities and the widths of the values in `window`, which holds `rows` by `cols`.
+
+        `noise` holds a factor for each row and for each column. Ties are blurred over a quarter of their
+        product.
+        """
         window, floor = np.ascontiguousarray(window, float), self.floor
         table = tie_chances(self.ties, rounded(window, self.scale), rows, cols)
         floor = Floor(floor.value, floor.row_odds[rows], floor.col_odds[cols]) if floor else _NO_FLOOR
@@ -120,26 +134,29 @@ _POOLED_CELLS = 2**12  # fewer, since searches within a tolerance are short and 
 
 
 def is_mostly_empty(matrix: Matrix) -> bool:
+    "Decide whether under half of the cells are observed and not zero."
     return bool(matrix.stats.row_counts.sum() < math.prod(matrix.shape) / 2)
 
 
 def is_mostly_zero(matrix: Matrix) -> bool:
+    "Decide whether the matrix is mostly empty, with gaps in under half of its cells."
     return is_mostly_empty(matrix) and matrix.stats.n_missing < math.prod(matrix.shape) / 2
 
 # %% ../../../nbs/search/background/03_densities.ipynb #8a35242a
 @lru_cache(128)
 def _spaced(length: int, count: int) -> Array:
+    "Return one place in each of `count` equal runs of `length`. The array is cached, and read-only."
     edges = np.arange(count + 1) * length // count
     return read_only(edges[:-1] + (np.arange(count) * 0.6180339887 % 1 * np.diff(edges)).astype(np.int64))
 
 
 def spaced(length: int, count: int) -> Array:
-    "Up to `count` places that are spread over `length`, with no period for the data to share."
+    "Return up to `count` places that cover `length` evenly, with no period for the data to share."
     return np.arange(length) if count >= length else _spaced(length, count)
 
 # %% ../../../nbs/search/background/03_densities.ipynb #4e502edf
 def _reference(matrix: Matrix, cells: int) -> tuple[Array, Array]:
-    "For a matrix that is no wider than tall."
+    "Return the rows and columns of an excerpt of about `cells` cells. The matrix is no wider than tall."
     (n, m), (_, _, row_counts, col_counts) = matrix.shape, matrix.stats
     b = min(m, max(64, min(256, 2**22 // n, math.isqrt(cells))))
     a = min(n, max(64, min(cells // b, 2**22 // m)))
@@ -149,16 +166,16 @@ def _reference(matrix: Matrix, cells: int) -> tuple[Array, Array]:
         )
     return spaced(n, a), spaced(m, b)
 
-
+# %% ../../../nbs/search/background/03_densities.ipynb #65c5b76a
 def stored_cells(matrix: Matrix, rows: Array) -> tuple[Array, Array, Array]:
-    "The observed entries of `rows` that are not zero: places in `rows`, columns, and values over the scale."
+    "Return the entries of `rows` other than zeros and gaps: places in `rows`, columns, scaled values."
     starts, cols, values, _ = matrix.panel(rows)
     values = values.clip(-1, 1)  # only a fill value lies beyond the scale
     return np.repeat(np.arange(len(rows)), np.diff(starts)), cols, values
 
 
 def batches_of_rows(matrix: Matrix, entries: int) -> list[Array]:
-    "The rows, dealt at random into batches of about `entries` that count."
+    "Return the rows that are not empty, dealt at random into batches of about `entries` entries."
     counts = matrix.stats.row_counts
     rows = np.random.default_rng(0).permutation(np.flatnonzero(counts))
     total = counts.sum() if is_mostly_empty(matrix) else len(rows) * matrix.shape[1]
@@ -169,10 +186,12 @@ def batches_of_rows(matrix: Matrix, entries: int) -> list[Array]:
 
 # %% ../../../nbs/search/background/03_densities.ipynb #7e2b8b92
 def _count_law(matrix: Matrix, varies: tuple[bool, bool]) -> Surface:
+    "Return a surface whose levels and variances are in proportion to the totals of the lines."
     (n, m), scale = matrix.shape, matrix.stats.scale
     totals: list[Any] = [np.zeros(n), np.zeros(m)]
 
     def add_up(rows: Array) -> tuple[Array, float, float]:
+        "Store the totals of `rows`, and return their column totals, sum and sum of squares."
         i, j, values = stored_cells(matrix, rows)
         sizes = np.abs(values := values * np.float64(scale))
         totals[0][rows] = np.bincount(i, sizes, len(rows))
@@ -190,7 +209,7 @@ def _count_law(matrix: Matrix, varies: tuple[bool, bool]) -> Surface:
 def _sample(
     matrix: Matrix, excerpt: Array, reference: tuple[Array, Array], floor: float | None
 ) -> tuple[Array, ...]:
-    "The rows, columns and values of some observed cells off the floor."
+    "Return the rows, columns and values of a sample of the observed cells that are off the floor."
     if is_mostly_empty(matrix):
         rows = np.flatnonzero(counts := matrix.stats.row_counts)
         rows = rows[spaced(len(rows), max(64, _SAMPLE_CELLS * len(rows) // counts.sum()))]
@@ -211,6 +230,7 @@ def _surface(
     least: float,
     hidden: float | None,
 ) -> Surface:
+    "Return the levels and spreads of the whole matrix, ignoring cells that hold the value `hidden`."
     excerpt = excerpt if hidden is None else np.where(excerpt == hidden, np.nan, excerpt)
     if not any(varies) or np.isnan(excerpt).all():
         values = np.sort(excerpt[excerpt == excerpt][:: 7 if excerpt.size > 4096 else 1])
@@ -229,6 +249,7 @@ def _surface(
 def _floor(
     matrix: Matrix, excerpt: Array, reference: tuple[Array, Array], varies: tuple[bool, bool], value: float
 ) -> Floor:
+    "Return the odds of the floor `value` in every line; pooled ones on a side that does not vary."
     (n, m), (_, n_missing, row_counts, _) = matrix.shape, matrix.stats
     zeros, cells = is_mostly_zero(matrix), n * m - n_missing
     pooled = odds(cells - row_counts.sum(), cells) if zeros else floor_odds(value, excerpt.reshape(1, -1))[0]
@@ -247,6 +268,7 @@ def _floor(
 
 # %% ../../../nbs/search/background/03_densities.ipynb #d5e1c3ce
 def _fit(matrix: Matrix, varies: tuple[bool, bool]) -> Background:
+    "Return the background of a matrix that is no wider than tall."
     reference, scale = _reference(matrix, _EXCERPT_CELLS if any(varies) else _POOLED_CELLS), matrix.stats.scale
     excerpt = matrix.take(*reference)
     floor = 0.0 if is_mostly_zero(matrix) else None if is_mostly_empty(matrix) else floor_value(excerpt)
@@ -270,9 +292,12 @@ def _fit(matrix: Matrix, varies: tuple[bool, bool]) -> Background:
     odds_of_floor = None if floor is None else _floor(matrix, excerpt, reference, varies, floor)
     return Background(varies, reference, surface, off_floor, shape, ties, odds_of_floor, scale)
 
-
+# %% ../../../nbs/search/background/03_densities.ipynb #8a4d4068
 def background_of(matrix: Matrix, kind: str) -> Background:
-    "Fitted once for each matrix, which must have an entry other than zero."
+    """Return the background of this `kind`, which is fitted once for each matrix.
+
+    The matrix must have an entry other than zero.
+    """
     if (name := ("background", kind)) not in matrix.memo:
         tall, varies = matrix.shape[0] >= matrix.shape[1], BACKGROUNDS[kind]
         matrix.memo[name] = _fit(matrix, varies) if tall else _fit(matrix.T, varies[::-1]).T

@@ -18,17 +18,18 @@ from ...foundations.threads import in_threads
 
 # %% ../../../nbs/search/background/01_levels.ipynb #b989b347
 class Lines(NamedTuple):
-    "The level and the spread of each row, or of each column."
+    "Holds the level and the spread of each row, or of each column."
 
     level: Array
     spread: Array
 
     def part(self, lines: Array) -> "Lines":
+        "Return the levels and spreads of these `lines` alone."
         return Lines(self.level[lines], self.spread[lines])
 
-
+# %% ../../../nbs/search/background/01_levels.ipynb #8d69e502
 class Surface(NamedTuple):
-    "A level and a spread for every cell."
+    "Gives every cell a level and a spread, from those of its row and its column."
 
     rows: Lines
     cols: Lines
@@ -37,17 +38,20 @@ class Surface(NamedTuple):
 
     @property
     def T(self) -> "Surface":
+        "The surface of the transposed matrix has its two sides exchanged."
         return Surface(self.cols, self.rows, self.origin, self.product)
 
     def part(self, rows: Array, cols: Array) -> "Surface":
+        "Return the surface of the window `rows` by `cols`."
         return Surface(self.rows.part(rows), self.cols.part(cols), self.origin, self.product)
 
     def at(self, rows: Array, cols: Array) -> tuple[Array, Array]:
-        "The levels and spreads of some cells. `rows` and `cols` are broadcast against each other."
+        "Return the levels and spreads of some cells. `rows` and `cols` are broadcast against each other."
         (r, u), (c, v) = self.rows.part(rows), self.cols.part(cols)
         return self.origin + (r * c if self.product else r + c), u * v
 
     def standardise(self, values: Array, rows: Array, cols: Array) -> Array:
+        "Return by how many spreads the `values` lie above the levels of their cells."
         level, spread = self.at(rows, cols)
         return (values - level) / spread
 
@@ -56,25 +60,26 @@ _LIMIT = 2.0  # spreads; a pattern can fill a fifth of a line before it inflates
 
 
 def _middles(ordered: Array, skipped: Array | int, counts: Array) -> Array:
-    "The median of each sorted row, from `skipped` up to `counts`; 0 if that is empty."
+    "Return the median of each sorted row from place `skipped` up to `counts`, or 0 if that is empty."
     rows, last = np.arange(len(ordered)), ordered.shape[1] - 1
     low, high = ((skipped + counts - side) // 2 for side in (1, 0))
     return np.where(counts > skipped, (ordered[rows, low] + ordered[rows, np.minimum(high, last)]) / 2, 0)
 
 
 def _observed(ordered: Array) -> Array:
-    "NaN sorts last, so a row without any need not be counted."
+    "Count the observed cells of each sorted row. NaN sorts last, so a full row shows at its end."
     counts, holed = np.full(len(ordered), ordered.shape[1]), np.isnan(ordered[:, -1])
     counts[holed] -= np.isnan(ordered[holed]).sum(axis=1)
     return counts
 
 
 def row_medians(window: Array) -> Array:
-    "Of the observed entries; 0 where there are none."
+    "Return the median of each row's observed entries, or 0 where there are none."
     return _middles(ordered := np.sort(window, axis=1), 0, _observed(ordered))
 
 # %% ../../../nbs/search/background/01_levels.ipynb #7ee55e57
 def _by_medians(target: Array, slope: Array, least: float) -> Lines:
+    "Return each row's level on `slope` and its spread, by medians. Distances up to `least` are ties."
     level = row_medians(target / slope)
     distance = np.abs(target - level[:, None] * slope)
     distance.sort(axis=1)
@@ -89,7 +94,12 @@ def _by_medians(target: Array, slope: Array, least: float) -> Lines:
 def _huber_step(
     line: Array, col_level: Array, col_unit: Array, slope: Array, origin: float, least: float, row: Array
 ) -> None:
-    "`row` holds a level and a spread to improve, and gets the information and the count after them."
+    """Improve one row's level and spread by a step of Huber's estimator.
+
+    `line` holds the row's values, with NaN for a gap. For each column, `col_level` is what to subtract,
+    `col_unit` the inverse of its spread, and `slope` the regressor. `row` holds the level and the spread,
+    which are updated, and then two places that get the information and the number of observed cells.
+    """
     count = off_origin = information = pull = squares = 0.0
     for j in range(line.size):
         seen = line[j] == line[j]
@@ -109,18 +119,23 @@ def _huber_step(
         np.sqrt(max(squares - pull * pull / row[2], 0.0) / max(count - 1, 1.0)),
     )
 
-
+# %% ../../../nbs/search/background/01_levels.ipynb #17b78044
 @summing_kernel
 def _huber_steps(window: Array, columns: Array, origin: float, least: float, steps: int, table: Array) -> None:
+    """Take `steps` of Huber's steps for each row of `window`.
+
+    `columns` stacks the `col_level`, `col_unit` and `slope` of `_huber_step`. `table` has that function's
+    four numbers for each row, and is updated in place.
+    """
     for i in range(len(window)):
         for _ in range(steps):
             _huber_step(window[i], columns[0], columns[1], columns[2], origin, least, table[i])
 
 # %% ../../../nbs/search/background/01_levels.ipynb #7b1b347c
 def estimate_rows(surface: Surface, least: float, window: Array, start: Lines | None = None) -> Array:
-    """Each row's level, spread, information on the level, and observed cells, given the surface's columns.
+    """Return the levels, spreads, information and observed cells of the rows of `window`, as four rows.
 
-    No spread is under `least`. A `start` gets a single step.
+    The surface's columns are taken as known. No spread is under `least`. A `start` gets a single step.
     """
     (col_level, col_spread), table = surface.cols, np.empty((len(window), 4))
     offset, slope = (
@@ -137,7 +152,11 @@ def estimate_rows(surface: Surface, least: float, window: Array, start: Lines | 
 
 # %% ../../../nbs/search/background/01_levels.ipynb #6cd6941b
 def shrink(estimates: Array, errors: Array, known: Array, varies: Array) -> Array:
-    "`errors` are variances. The `known` estimates teach; a line that does not vary gets the common value."
+    """Return the `estimates`, each moved towards their centre by at most two standard errors.
+
+    `errors` are sampling variances. The centre and the true variance are learned from the estimates that
+    the mask `known` marks. Where `varies` is false, the result is the centre itself.
+    """
     centre = median(estimates[known])
     variance = max(median(2.2 * (estimates[known] - centre) ** 2 - errors[known]), 0)  # median χ² is 1/2.2
     pull, most = (centre - estimates) * (errors / (errors + variance)), 2 * np.sqrt(errors)
@@ -145,6 +164,7 @@ def shrink(estimates: Array, errors: Array, known: Array, varies: Array) -> Arra
 
 # %% ../../../nbs/search/background/01_levels.ipynb #23560f29
 def _lines_of(table: Array, varies: bool, product: bool, least: float) -> Lines:
+    "Return the shrunk levels and spreads for a `table` from `estimate_rows`."
     level, spread, information, counts = table
     known = (counts > 2) & (spread > least)
     known = known if known.any() else counts == counts.max()
@@ -154,12 +174,14 @@ def _lines_of(table: Array, varies: bool, product: bool, least: float) -> Lines:
 
 # %% ../../../nbs/search/background/01_levels.ipynb #9d679f13
 def varying_rows(window: Array) -> Array:
+    "Return a mask of the rows whose observed cells are not all equal."
     return np.fmax.reduce(window, axis=1) > np.fmin.reduce(window, axis=1)
 
 
 def _alternate(
     excerpt: Array, origin: float, product: bool, varies: tuple[bool, bool], least: float
 ) -> Surface:
+    "Return the surface that five rounds of fitting the rows and then the columns arrive at."
     rows, cols = (Lines(np.full(length, float(product)), np.ones(length)) for length in excerpt.shape)
     surface, starts = Surface(rows, cols, origin, product), list[Lines | None]([None, None])
     for step, window in enumerate([excerpt, np.ascontiguousarray(excerpt.T)] * 5):
@@ -171,7 +193,7 @@ def _alternate(
 
 # %% ../../../nbs/search/background/01_levels.ipynb #2c4e4af5
 def _nats(surface: Surface, excerpt: Array) -> float:
-    "The length of a code for `excerpt`, if standardised values had a long-tailed distribution."
+    "Return the length of a code for `excerpt`, up to a constant, if standardised values have long tails."
     level, spread = surface.at(*np.ix_(*map(np.arange, excerpt.shape)))
     squares = np.minimum(((excerpt - level) / spread) ** 2, 1e30).astype(np.float32)
     units = sum(
@@ -181,7 +203,11 @@ def _nats(surface: Surface, excerpt: Array) -> float:
 
 
 def fit_reference(excerpt: Array, origin: float, varies: tuple[bool, bool], least: float) -> Surface:
-    "The surface of a small dense array. Constant lines have no say in it."
+    """Return the better surface for a small dense array: of levels that add, or that multiply.
+
+    `varies` says whether the rows, and the columns, have levels and spreads of their own. Constant lines
+    have no say in the fit.
+    """
     if (lively := np.outer(varying_rows(excerpt), varying_rows(excerpt.T))).any():
         excerpt = np.where(lively, excerpt, np.nan)
     multiply = all(varies) and np.count_nonzero(excerpt > origin) > 2 * np.count_nonzero(excerpt < origin)
@@ -192,13 +218,18 @@ def fit_reference(excerpt: Array, origin: float, varies: tuple[bool, bool], leas
 
 # %% ../../../nbs/search/background/01_levels.ipynb #b79d4de8
 def _estimate_strip(surface: Surface, least: float, hidden: float | None, strip: Array) -> Array:
+    "Return `estimate_rows` of a strip, with the cells that hold `hidden` taken as gaps."
     return estimate_rows(surface, least, strip if hidden is None else np.where(strip == hidden, np.nan, strip))
 
 
 def place_rows(
     matrix: Matrix, cols: Array, excerpt: Surface, varies: bool, least: float, hidden: float | None
 ) -> Lines:
-    "All rows, against the columns `cols` of the `excerpt`. Cells that hold the value `hidden` do not count."
+    """Return the level and spread of every row of the matrix, judged on the reference columns `cols`.
+
+    `excerpt` is the surface that was fitted on those columns. Cells that hold the value `hidden` do not
+    count.
+    """
     if not varies:
         return excerpt.rows.part(np.zeros(matrix.shape[0], int))
     least, table = least / median(excerpt.cols.spread), np.zeros((4, matrix.shape[0]))

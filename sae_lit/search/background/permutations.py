@@ -15,6 +15,7 @@ from .densities import Background, background_of, is_mostly_empty, is_mostly_zer
 
 # %% ../../../nbs/search/background/04_permutations.ipynb #0f3c64f4
 def _dense_shuffle(matrix: Matrix, background: Background, rng: np.random.Generator) -> Matrix:
+    "Return a copy in which each row's values are reordered like a row drawn from the background."
     rows, cols = map(np.arange, matrix.shape)
     array = matrix.take(rows, cols)
     seen, shuffled = array == array, np.empty_like(array)
@@ -32,6 +33,7 @@ def _dense_shuffle(matrix: Matrix, background: Background, rng: np.random.Genera
 
 # %% ../../../nbs/search/background/04_permutations.ipynb #e0f1becf
 def _entries(matrix: Matrix, zeros_count: bool) -> tuple[Array, ...]:
+    "Return the rows, columns and values of the observed cells, with zeros only if `zeros_count`."
     if isinstance(matrix, Sparse):
         stored = matrix.by_row.tocoo()
         i, j, values = stored.row.astype(np.int64), stored.col.astype(np.int64), stored.data.astype(float)
@@ -47,7 +49,10 @@ def _entries(matrix: Matrix, zeros_count: bool) -> tuple[Array, ...]:
 
 # %% ../../../nbs/search/background/04_permutations.ipynb #ea6c7617
 def _distinct_places(i: Array, j: Array, width: int, rng: np.random.Generator) -> Array:
-    "New columns for the entries that share a cell: others' columns at first, and in the end any."
+    """Change the columns `j` in place until no two entries share a cell, and return them.
+
+    `i` holds the entries' rows, sorted. Entries trade columns at first, and in the end take any free one.
+    """
     for turn in range(10**6):
         again = np.ones(len(i), bool)
         again[np.unique(i * width + j, return_index=True)[1]] = False
@@ -64,8 +69,9 @@ def _distinct_places(i: Array, j: Array, width: int, rng: np.random.Generator) -
             )
     return j
 
-
+# %% ../../../nbs/search/background/04_permutations.ipynb #ac66e428
 def _sparse_shuffle(matrix: Matrix, background: Background, rng: np.random.Generator) -> Matrix:
+    "Return a sparse copy of a mostly empty matrix, with its entries in new places."
     from scipy.sparse import csr_array
 
     (n, m), zeros = matrix.shape, is_mostly_zero(matrix)
@@ -83,6 +89,7 @@ def _sparse_shuffle(matrix: Matrix, background: Background, rng: np.random.Gener
 
 # %% ../../../nbs/search/background/04_permutations.ipynb #5d17574d
 def shuffled(matrix: Matrix, background: Background, key: int) -> Matrix:
+    "Return a random copy of the matrix that keeps what `background` knows. `key` is the seed."
     shuffle, rng = _sparse_shuffle if is_mostly_empty(matrix) else _dense_shuffle, np.random.default_rng(key)
     if background.T.unevenness() > background.unevenness():
         return shuffle(matrix.T, background.T, rng).T
@@ -93,6 +100,7 @@ _TURNED = {"rows": "columns", "columns": "rows"}
 
 
 def _strata(covariates: Covariates) -> Array:
+    "Return a number for each line, which is shared by the lines that agree in all covariates."
     pairs = zip(covariates.terms, covariates.values.T)
     keys = [
         each if levels else np.quantile(each, [1 / 3, 2 / 3]).searchsorted(each) for (_, levels), each in pairs
@@ -101,7 +109,7 @@ def _strata(covariates: Covariates) -> Array:
 
 
 def shuffled_within(matrix: Matrix, kind: str, sides: Sides, key: int) -> Matrix:
-    "`kind` names the background."
+    "Return a copy that is shuffled within the strata of `sides`, under backgrounds of this `kind`."
     if sides[0] is None:
         if sides[1] is not None:
             return shuffled_within(matrix.T, _TURNED.get(kind, kind), (sides[1], None), key).T

@@ -16,7 +16,7 @@ from .cells import Cells, moments
 
 # %% ../../../nbs/search/background/06_standardised.ipynb #95b86a28
 class Table(NamedTuple):
-    "The matrix `stored + left @ right.T`, where `stored` may be sparse."
+    "Stands for the matrix `stored + left @ right.T`, where `stored` may be sparse."
 
     stored: Any
     left: Array
@@ -24,25 +24,27 @@ class Table(NamedTuple):
 
     @property
     def T(self) -> "Table":
+        "The transposed table shares its arrays with this one."
         return Table(self.stored.T, self.right, self.left)
 
     def times(self, vectors: Array) -> Array:
+        "Return the product of the matrix with `vectors`, without writing the matrix out."
         check_time()
         return self.stored @ vectors + self.left @ (self.right.T @ vectors)
 
     def row_squares(self) -> Array:
-        "The sum of squares of each row."
+        "Return the sum of squares of each row."
         crossed = 2 * (self.stored @ self.right) + self.left @ (self.right.T @ self.right)
         return (self.stored**2).sum(axis=1) + np.vecdot(crossed, self.left)
 
     def scaled(self, factors: Array) -> "Table":
-        "With each row times its factor."
+        "Return the table with each row multiplied by its factor."
         from scipy.sparse import diags_array
 
         return Table(diags_array(factors) @ self.stored, self.left * factors[:, None], self.right)
 
     def without(self, direction: Array) -> "Table":
-        "With each column less its projection on `direction`."
+        "Return the table with each column less its projection on `direction`."
         direction = direction / np.linalg.norm(direction)
         weights = self.T.times(direction)
         return Table(
@@ -50,18 +52,18 @@ class Table(NamedTuple):
         )
 
     def beside(self, basis: Array | None) -> "Table":
-        "With each column less its projection on the orthonormal `basis`."
+        "Return the table with each column less its projection on the orthonormal `basis`, if any."
         if basis is None or not basis.size:
             return self
         return Table(self.stored, np.hstack([self.left, -basis]), np.hstack([self.right, self.T.times(basis)]))
 
     def centred(self, known: Array | None = None) -> "Table":
-        "With each row less its mean, and less its regression on the basis `known`."
+        "Return the table with each row less its mean, and less its regression on the basis `known`."
         return self.T.without(np.ones(len(self.right))).beside(known).T
 
 # %% ../../../nbs/search/background/06_standardised.ipynb #36f46350
 class Svd(NamedTuple):
-    "The matrix `left * strengths @ right.T`, whose sides are orthonormal."
+    "Stands for the matrix `left * strengths @ right.T`, whose two sides have orthonormal columns."
 
     left: Array
     strengths: Array
@@ -69,16 +71,19 @@ class Svd(NamedTuple):
 
     @property
     def T(self) -> "Svd":
+        "The SVD of the transposed matrix has its two sides exchanged."
         return Svd(self.right, self.strengths, self.left)
 
     def first(self, rank: int) -> "Svd":
+        "Return the `rank` strongest components."
         return Svd(self.left[:, :rank], self.strengths[:rank], self.right[:, :rank])
 
-
+# %% ../../../nbs/search/background/06_standardised.ipynb #57b15422
 _SPARE_VECTORS = 15
 
 
 def leading_svd(table: Table, rank: int, passes: int) -> Svd:
+    "Return the `rank` strongest components of `table`, after `passes` of subspace iteration."
     n, m = table.stored.shape
     right = np.empty((m, min(rank + _SPARE_VECTORS, n, m)))
     right[np.argsort(table.T.row_squares())] = np.random.default_rng(0).normal(size=right.shape)
@@ -96,7 +101,7 @@ _LEAST_NOISE = 1e-8  # of the mean square; an exact matrix has none
 
 
 def row_noise(table: Table) -> Array:
-    "The variance of each row's noise."
+    "Return the variance of each row's noise: of the part that the other rows cannot predict."
     (n, m), squares = table.stored.shape, table.row_squares()
     rank = min(_NOISE_RANK, max(min(n, m) // 4, 1))
     left, strengths, _ = leading_svd(table, rank, passes=2)
@@ -113,6 +118,7 @@ _CLIP = 5.0
 
 
 def _z_scores(cells: Cells, means: Array, spreads: Array) -> Table:
+    "Return the table of each row's clipped z-scores, with 0 for gaps and for constant rows."
     inverse = np.divide(1, spreads, out=np.zeros(len(spreads)), where=spreads > 0)
     listed = np.nan_to_num((cells.values - means[cells.rows]) * inverse[cells.rows]).clip(-_CLIP, _CLIP)
     unlisted = (-means * inverse).clip(-_CLIP, _CLIP) if cells.zeros else np.zeros(len(means))
@@ -123,13 +129,17 @@ _MOST_MODERATION = 4.0
 
 
 def _moderation(variances: Array, spreads: Array) -> Array:
-    "What is added to each feature's noise. Both are variances of its z-scores."
+    """Return what to add to each feature's noise variance, in the units of its z-scores.
+
+    `variances` are the noise variances of the z-scores, and `spreads` the features' standard deviations.
+    """
     varies = spreads > 0
     typical = np.median((variances * spreads**2)[varies])
     return np.minimum(typical / np.where(varies, spreads, 1) ** 2, _MOST_MODERATION)
 
 # %% ../../../nbs/search/background/06_standardised.ipynb #ada1f691
 def _share_detected(cells: Cells) -> Array:
+    "Return the share of all samples in which each feature is above its own least value."
     least = np.where(cells.unlisted_zeros() > 0, 0, np.inf)
     if cells.values.ndim == 2:
         least = np.fmin.reduce(cells.values, axis=1)
@@ -139,18 +149,21 @@ def _share_detected(cells: Cells) -> Array:
 
 
 class Standardised(NamedTuple):
+    "Holds a standardised matrix, features by samples, and what later steps need of each feature."
+
     table: Table
     noise: Array  # that each feature has in the table; at most 1, and 0 for a constant one
     traits: Array  # a row for each feature
     shift: Array  # what an offset of a sample adds to each feature; zeros if samples have none
 
-
+# %% ../../../nbs/search/background/06_standardised.ipynb #305188c2
 def standardise(
     cells: Cells, own_features: bool = True, own_samples: bool = True, known: tuple[Any, Any] = (None, None)
 ) -> Standardised | None:
-    """The flags say which lines have a level and a noise of their own. None if no feature varies.
+    """Return the cells in units of their noise, or None if no feature varies.
 
-    `known` holds a basis of the features' covariates, and one of the samples'.
+    The flags say which lines have a level and a noise of their own. `known` holds a basis of the features'
+    covariates, and one of the samples'.
     """
     means, spreads = moments(cells)
     traits = np.column_stack([means, _share_detected(cells)])

@@ -20,12 +20,12 @@ _FLOOR_SHARE = 0.03  # of the cells; a rarer value hardly moves a line's level o
 
 
 def odds(count: Array | float, total: Array | float) -> Array:
-    "With half a cell added to each side, so that they are neither zero nor infinite."
+    "Return the odds of `count` in `total`, with half a cell added to each side to avoid 0 and infinity."
     return np.divide(count + 0.5, total - count + 0.5)
 
 
 class Floor(NamedTuple):
-    "A value whose odds in a cell are `row_odds[i] * col_odds[j]`."
+    "Holds a very common value, whose odds in a cell are `row_odds[i] * col_odds[j]`."
 
     value: float
     row_odds: Array
@@ -33,10 +33,12 @@ class Floor(NamedTuple):
 
     @property
     def T(self) -> "Floor":
+        "The floor of the transposed matrix has its two sides exchanged."
         return Floor(self.value, self.col_odds, self.row_odds)
 
 # %% ../../../nbs/search/background/02_ties.ipynb #168347cd
 def floor_value(excerpt: Array) -> float | None:
+    "Return the commonest value of `excerpt` if it qualifies as a floor, or else None."
     values, counts = np.unique(excerpt[excerpt == excerpt], return_counts=True)
     if len(values) < 2 or counts[mode := counts.argmax()] < max(_FLOOR_SHARE * counts.sum(), 3):
         return None
@@ -45,11 +47,12 @@ def floor_value(excerpt: Array) -> float | None:
 
 
 def floor_odds(value: float, strip: Array) -> Array:
+    "Return the odds of `value` among the observed cells of each row of `strip`."
     return odds((strip == value).sum(axis=1), (strip == strip).sum(axis=1))
 
 # %% ../../../nbs/search/background/02_ties.ipynb #11cfb8ca
 class Ties(NamedTuple):
-    "The tied values of a sample, sorted, and the lines in which some value is commoner than elsewhere."
+    "Holds the sorted tied values of a sample, and the lines in which a value is commoner than elsewhere."
 
     values: Array
     shares: Array
@@ -61,16 +64,21 @@ class Ties(NamedTuple):
 
     @property
     def T(self) -> "Ties":
+        "The ties of the transposed matrix have the factors of rows and columns exchanged."
         return self._replace(in_rows=self.in_cols, in_cols=self.in_rows)
 
 
 def rounded(values: Array, scale: float) -> Array:
+    "Return `values` over `scale` in single precision, the form in which ties are compared."
     scaled = (values * (1 / scale)).clip(-1e30, 1e30)  # a fill value may lie far beyond the scale
     return (scaled + 0.0).astype(np.float32)  # adding 0 turns -0 into 0
 
 # %% ../../../nbs/search/background/02_ties.ipynb #3a4d735c
 def pooled_ties(sample: Array, floor: Array) -> Ties:
-    "`sample` leaves out the `floor`, an array of at most one value, which needs a width too."
+    """Return the values that recur in `sample`, with their shares and widths.
+
+    `sample` leaves out the `floor`, an array of at most one value, which needs a width too.
+    """
     values, counts = np.unique(np.concatenate([sample, floor, floor]), return_counts=True)
     tied, total, steps = np.flatnonzero(counts > 1), len(sample) + 1, np.diff(values.astype(float))
     steps = steps if len(steps) else np.ones(1)
@@ -79,6 +87,7 @@ def pooled_ties(sample: Array, floor: Array) -> Ties:
 
 
 def share_and_width(ties: Ties, values: Array) -> tuple[Array, Array]:
+    "Return the pooled share and the width of each of `values`. An untied one has the share 0."
     if not len(ties.values):
         return np.zeros(values.shape), np.full(values.shape, ties.least_width)
     tied = ties.values[places := ties.values[:-1].searchsorted(values)] == values
@@ -86,10 +95,12 @@ def share_and_width(ties: Ties, values: Array) -> tuple[Array, Array]:
 
 # %% ../../../nbs/search/background/02_ties.ipynb #c51a3909
 def _keys(lines: Array, values: Array) -> Array:
+    "Return 64-bit keys that hold a line's number above the 32 bits of a single-precision value."
     return lines << 32 | values.view(np.uint32)
 
 
 def _strip_ties(ties: Ties, scale: float, floor: float | None, strip: Array) -> tuple[Array, Array, int]:
+    "Return the keys and factors of the values that rows of `strip` favour, and its number of rows."
     kept = (strip == strip) & (strip != floor)
     lines, totals = np.nonzero(kept)[0], kept.sum(axis=1)
     keys, counts = np.unique(_keys(lines, rounded(strip[kept], scale)), return_counts=True)
@@ -101,7 +112,7 @@ def _strip_ties(ties: Ties, scale: float, floor: float | None, strip: Array) -> 
 
 # %% ../../../nbs/search/background/02_ties.ipynb #56c02b48
 def row_ties(matrix: Matrix, cols: Array, ties: Ties, floor: float | None) -> tuple[Array, Array]:
-    "The keys and factors of all rows, judged by the columns `cols`."
+    "Return the sorted keys and the factors of the values that rows favour, judged on the columns `cols`."
     rows, count = (
         np.flatnonzero(matrix.stats.row_counts > 2),
         partial(_strip_ties, ties, matrix.stats.scale, floor),
@@ -118,7 +129,11 @@ _RARE = 0.005  # below this share, a width is too rough to overrule the smooth d
 
 @kernel_part
 def _factor(table: tuple[Array, Array], lines: Array, line: int, bits: Any) -> float:
-    "`lines` holds where each line's keys start and stop in `table`, and its least possible key."
+    """Return the factor on the odds of a value in one line, or 1 if it has none.
+
+    `table` holds sorted keys and their factors. `lines` comes from `_spans`, and `line` is a column of it.
+    `bits` is the single-precision value, read as an integer.
+    """
     start, stop, key = lines[0, line], lines[1, line], lines[2, line] | bits
     if start == stop:
         return 1.0
@@ -127,6 +142,7 @@ def _factor(table: tuple[Array, Array], lines: Array, line: int, bits: Any) -> f
 
 
 def _spans(keys: Array, lines: Array) -> Array:
+    "Return three rows: where each line's run starts and stops in `keys`, and its least possible key."
     spans = np.zeros((3, len(lines)), np.int64)
     if len(keys):
         spans[2] = lines.astype(np.int64) << 32
@@ -136,6 +152,11 @@ def _spans(keys: Array, lines: Array) -> Array:
 # %% ../../../nbs/search/background/02_ties.ipynb #dd2bc2c9
 @inner_kernel
 def _look_up(ties: Ties, values: Array, bits: Array, rows: Array, cols: Array, table: Array) -> None:
+    """Write each cell's probability to `table[0]`, and its width to `table[1]`.
+
+    `values` is a `rounded` window, and `bits` the same memory read as integers. `rows` and `cols` are the
+    `_spans` of the window's lines.
+    """
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
             place = place_in(ties.values, values[i, j])
@@ -150,7 +171,7 @@ def _look_up(ties: Ties, values: Array, bits: Array, rows: Array, cols: Array, t
 
 
 def tie_chances(ties: Ties, values: Array, rows: Array, cols: Array) -> Array:
-    "Two tables of `rows` by `cols`: a lower bound on the probability of each `rounded` value, and its width."
+    "Return two tables of `rows` by `cols`: each `rounded` value's probability as a tie, and its width."
     table, values = np.empty((2, len(rows), len(cols))), np.ascontiguousarray(values)
     _look_up(
         ties,

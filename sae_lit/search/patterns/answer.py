@@ -38,7 +38,10 @@ def blocks_for(
     max_overlap: float = 0.25,
     span: tuple[float, float] = (0, 1),
 ) -> Iterator[Found]:
-    "The best first. The caller means to take `count`; `span` is the first one's part of the progress bar."
+    """Yield the blocks that answer `question`, the best first, from the engine that suits it.
+
+    The caller means to take `count`. `span` is the first one's part of the progress bar.
+    """
     search = Search(matrix, question, runner, merit_of(matrix, question, objective), span)
     if not question.tol:
         return standing_out(search, max_overlap, count)
@@ -46,7 +49,10 @@ def blocks_for(
 
 # %% ../../../nbs/search/patterns/12_answer.ipynb #232073de
 def with_wild_cells(matrix: Matrix, found: Scored, question: Question) -> Scored:
-    "Layers and whole matrices are fitted by least squares, unless the user expects outliers."
+    """`found`, refitted robustly and with its wild cells marked, if the user allows outliers.
+
+    A block that knows its wild cells already, or that a tolerance chose, is returned as it is.
+    """
     if found.wild is not None or question.tol or not question.outliers:
         return found
     background, fit = background_of(matrix, question.background), found.fit
@@ -63,7 +69,7 @@ def with_wild_cells(matrix: Matrix, found: Scored, question: Question) -> Scored
 
 # %% ../../../nbs/search/patterns/12_answer.ipynb #ae63578d
 def finish(matrix: Matrix, found: Scored, question: Question, **info: Any) -> Submatrix | None:
-    "The block as the user gets it, but for its rules. None if rounding has carried it past `tol`."
+    "The block as the user gets it, but for its rules for new lines. None if it does not meet `tol`."
     found = with_wild_cells(matrix, found, question)
     window, fit, aside = matrix.take(found.fit.rows, found.fit.cols), found.fit, found.wild
     has_gaps, scales, tol = np.isnan(window).any(), question.goal.scales_on(fit), question.tol or np.inf
@@ -86,19 +92,21 @@ _STRAYS = 0.05
 
 
 def _sample_axes(block: Submatrix) -> set[int]:
+    "The sides that may hold the block's samples: one for a layer, none with a `tol`, and otherwise both."
     if "layer.flipped" in block.scoring:
         return {0 if block.scoring["layer.flipped"] else 1}
     return {0, 1} if block.info["tol"] == "auto" else set()
 
 
 def _are_complements(first: Submatrix, second: Submatrix) -> bool:
+    "Whether nearly every sample is in just one of the two blocks, on a side that may hold both's samples."
     in_one = np.setxor1d(first.rows, second.rows), np.setxor1d(first.cols, second.cols)
     axes = _sample_axes(first) & _sample_axes(second)
     return any(len(in_one[axis]) >= (1 - _STRAYS) * first.source_shape[axis] for axis in axes)
 
 
 def with_complements(blocks: Sequence[Submatrix]) -> list[Submatrix]:
-    "Blocks that a tolerance chose are left as they are."
+    "The `blocks`, each with the number of its first complement in `info`, if it has one."
     marked = []
     for block in blocks:
         numbers = (number for number, other in enumerate(blocks, 1) if _are_complements(block, other))

@@ -26,7 +26,7 @@ _MOST_AVERAGED = 1024  # lines
 
 
 class Signal(NamedTuple):
-    "The matrix `basis @ scores.T`."
+    "The denoised matrix `basis @ scores.T`, features by samples. `basis` has orthonormal columns."
 
     basis: Array
     scores: Array
@@ -41,7 +41,7 @@ def _typical(left: Array, right: Array) -> Array:
 
 
 def signal_of(components: Components) -> Signal:
-    "The components, less each sample's typical offset and each feature's typical level."
+    "The components as a signal, less each sample's typical offset and each feature's typical level."
     (left, strengths, right), shift = components.svd, components.shift
     scores = right * strengths
     if shift.any():
@@ -56,19 +56,24 @@ _SEPARATING_RANK = 30
 
 
 class Candidates(NamedTuple):
+    "The proposed groups, a row of booleans for each, with what is known of them before the pursuit."
+
     groups: Array
     weights: Array  # by which each one's energy counts
     gaps: Array  # the evidence for a gap, in nats
 
 
 def _purity(scores: Array) -> float:
-    "The first component's share of the first two."
+    "The first squared singular value of a group's `scores`, as a share of the first two."
     second, first = np.linalg.eigvalsh(scores.T @ scores)[-2:]
     return float(first / (first + second))
 
-
+# %% ../../../nbs/search/patterns/03_choice.ipynb #4edc9a80
 def candidates_of(components: Components, signal: Signal, known: Array | None = None) -> Candidates | None:
-    "None if the seeds propose no group, other than those that the covariates' basis `known` predicts."
+    """The groups that the seeds propose, with their weights and their evidence of a gap; None if none.
+
+    Groups that the covariates' basis `known` predicts are left out.
+    """
     groups, samples = groups_in(components.svd), components.svd.right
     groups = groups if known is None else groups[~predicted(known, groups)]
     if not len(groups):
@@ -85,7 +90,7 @@ _LEAST_ENERGY = 0.75  # of the noise edge
 
 
 class Chosen(NamedTuple):
-    "The matrix `outer(direction, weights)`, in the coordinates of a signal."
+    "A group that was taken, and its pattern `outer(direction, weights)` in the coordinates of a signal."
 
     members: Array  # a boolean for each sample
     weights: Array  # of each sample; 0 outside the group
@@ -94,7 +99,7 @@ class Chosen(NamedTuple):
     gap: float  # the evidence for a gap alone
     merit: float
 
-
+# %% ../../../nbs/search/patterns/03_choice.ipynb #89d3a72d
 def choose(components: Components, signal: Signal, candidates: Candidates) -> list[Chosen]:
     "Every group that stands out, in the order in which they were taken."
     groups, scores, roots = candidates.groups, signal.scores.copy(), np.sqrt(candidates.groups.sum(axis=1))

@@ -24,6 +24,7 @@ def feature_axis(block: Submatrix) -> int | None:
 
 
 def _tight_probabilities(block: Submatrix, axis: int) -> Array:
+    "The probability that each of a tight block's lines on the side `axis` belongs, from the nats it saves."
     from scipy.special import expit
 
     fit, background = fit_of(block, axis), background_from(block.scoring)
@@ -38,13 +39,15 @@ def _tight_probabilities(block: Submatrix, axis: int) -> Array:
 
 # %% ../../../nbs/search/patterns/14_effects.ipynb #2f5a0277
 class Effects(NamedTuple):
+    "A signed effect and a probability of membership for each line of one side, and the effects' unit."
+
     effects: Array
     probabilities: Array
     unit: str
 
 
 def effects_of(block: Submatrix, axis: int) -> Effects:
-    "Of the block's rows (axis 0) or columns, in their order."
+    "The effects and probabilities of the block's rows (axis 0) or columns (axis 1), in their order."
     scoring, unknown = block.scoring, np.full(block.shape[axis], np.nan)
     if feature_axis(block) == axis:
         if "layer.shifts" not in scoring:  # saved in format version 2

@@ -15,7 +15,7 @@ from .mixtures import fit_mixture
 
 # %% ../../../nbs/search/patterns/02_evidence.ipynb #60eff16b
 def group_sums(groups: Array, values: Array) -> Array:
-    "The sum of the rows of `values` over each group."
+    "The sum of the rows of `values` over each of `groups`, which has a row of booleans for each group."
     return np.concatenate([part.astype(float) @ values for part in strips(groups, groups.shape[1])])
 
 
@@ -27,7 +27,7 @@ def separations(groups: Array, samples: Array) -> Array:
 
 # %% ../../../nbs/search/patterns/02_evidence.ipynb #07c44ddf
 def gap_nats(groups: Array, r_squared: Array) -> Array:
-    "The evidence that each group is set apart, from its `separations`."
+    "The evidence in nats that a gap sets each group apart, from its `separations` at each rank."
     from scipy.special import betaincc, gammaln
 
     m, sizes, ranks = groups.shape[1], groups.sum(axis=1), np.arange(1, r_squared.shape[1] + 1)
@@ -57,7 +57,10 @@ CLEAR_GAP = 20.0  # nats
 
 
 def surprise_of(gap: float, contrast: Array, noise: Array, trends: Array, least_energy: float) -> float:
-    "The stronger evidence: of a `gap`, or that few features carry the `contrast`."
+    """A group's surprise: the larger of its `gap` and the evidence that few features carry its `contrast`.
+
+    If the contrast has no more than `least_energy` beside the `trends`, it is the gap less `CLEAR_GAP`.
+    """
     contrast = contrast - trends @ (trends.T @ contrast)
     if contrast @ contrast <= least_energy:
         return gap - CLEAR_GAP

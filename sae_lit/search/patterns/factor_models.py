@@ -14,12 +14,16 @@ from ...foundations.compiling import Array
 
 # %% ../../../nbs/search/patterns/05_factor_models.ipynb #29d922f9
 class Factors(NamedTuple):
+    "What a factor model believes of the columns: their loadings, with the doubt about those, and noise."
+
     loadings: Array  # a line for each column: its level, then its loadings
     moments: Array  # a matrix for each column: the expected outer product of those
     noise: Array  # the variance of each column
 
 
 class Scores(NamedTuple):
+    "What a factor model believes of some rows: their scores, with covariances, and how well each fits."
+
     means: Array  # a line for each row: a 1, then its scores
     covariances: Array
     weights: Array  # under 1 for a row that is louder than most
@@ -27,10 +31,12 @@ class Scores(NamedTuple):
 
 
 def _outer(vectors: Array) -> Array:
+    "The outer product of each row of `vectors` with itself."
     return vectors[:, :, None] * vectors[:, None]
 
 
 def _sums(weights: Array, matrices: Array) -> Array:
+    "For each row of `weights`, the sum of `matrices` with those weights."
     return (weights @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
 
 # %% ../../../nbs/search/patterns/05_factor_models.ipynb #be0e570d
@@ -38,6 +44,7 @@ _FREEDOM = 8
 
 
 def scores_of(values: Array, seen: Array, factors: Factors) -> Scores:
+    "The posterior scores of each row, given `factors`. `seen` is 1 for an observed cell, and gaps hold 0."
     loadings, moments, noise = factors
     grams, pulls = _sums(seen / noise, moments), values / noise @ loadings
     precisions = grams[:, 1:, 1:] + np.eye(loadings.shape[1] - 1)
@@ -54,14 +61,17 @@ _LEAST_NOISE = 1e-10  # of a column's variance; keeps exact data solvable
 
 
 def _prior(factors: Factors) -> tuple[Array, Array]:
-    "The mean and the precision of a column's loadings."
+    "The mean and the precision of the normal prior on a column's loadings, learnt from all the columns."
     mean = factors.loadings.mean(axis=0)
     doubt = np.diag(mean**2 / len(factors.noise) + _LEAST_NOISE)  # the mean is itself an estimate
     return mean, np.linalg.inv(factors.moments.mean(axis=0) - np.outer(mean, mean) + doubt)
 
 # %% ../../../nbs/search/patterns/05_factor_models.ipynb #5f0a22c5
 def _standardising(total: Array, n_rows: float) -> Array:
-    "The change of loadings after which scores with these summed moments have mean 0 and covariance I."
+    """The change of loadings after which the scores have mean 0 and covariance I.
+
+    `total` is the sum of the second moments of (1, scores) over `n_rows` rows.
+    """
     change, mean = np.eye(len(total)), total[0, 1:] / total[0, 0]
     covariance = (total[1:, 1:] - total[0, 0] * np.outer(mean, mean)) / n_rows
     change[1:, 0], change[1:, 1:] = mean, np.linalg.cholesky(covariance + _LEAST_NOISE * np.eye(len(mean)))
@@ -72,7 +82,7 @@ BORROWED_ENTRIES = 10
 
 
 def updated(values: Array, seen: Array, shares: Array, factors: Factors) -> Factors:
-    "`factors`, after one turn for the rows and one for the columns."
+    "`factors` after one step for the rows and one for the columns. Each row counts by its `shares`."
     scores, (mean, precision), noise = scores_of(values, seen, factors), _prior(factors), factors.noise
     weights = shares * scores.weights
     row_moments = _outer(scores.means) * weights[:, None, None]
@@ -93,7 +103,7 @@ def updated(values: Array, seen: Array, shares: Array, factors: Factors) -> Fact
 
 # %% ../../../nbs/search/patterns/05_factor_models.ipynb #69218a97
 def started(filled: Array, seen: Array, most: int, seed: int) -> Factors:
-    "Up to `most` factors."
+    "A first model with up to `most` factors, from the principal components of the rows `filled`."
     from sklearn.utils.extmath import randomized_svd
 
     (n, m), levels = filled.shape, filled.mean(axis=0)

@@ -19,6 +19,7 @@ from .factor_models import BORROWED_ENTRIES, Factors, scores_of, started, update
 
 # %% ../../../nbs/search/patterns/06_filling.ipynb #10664854
 def _centres_and_units(window: Array) -> tuple[Array, Array]:
+    "Each column's mean and standard deviation, shrunk towards those of all. A constant column gets 0."
     columns = np.ma.masked_invalid(window)
     counts, varies = columns.count(axis=0), np.ma.filled(np.ma.ptp(columns, axis=0) > 0, False)
     logs = np.log(np.where(varies, columns.var(axis=0).filled(1), 1))
@@ -39,6 +40,8 @@ def _standard(window: Array, centres: Array, units: Array) -> tuple[Array, Array
 
 # %% ../../../nbs/search/patterns/06_filling.ipynb #99136660
 class Mixture(NamedTuple):
+    "A factor model for each group of rows, and the groups' sizes, which give their prior probabilities."
+
     groups: list[Factors]
     sizes: Array
 
@@ -58,7 +61,7 @@ _GLOBAL_RANK, _LOCAL_RANK = 32, 16
 
 
 def _global_model(values: Array, seen: Array, seed: int) -> tuple[Mixture, Array]:
-    "Also returns the rows, with their gaps filled."
+    "One factor model for all rows, as a mixture of one group, and the rows with their gaps filled by it."
     filled = values
     for start in range(_STARTS):
         announce(f"global model, start {start + 1} of {_STARTS}")
@@ -74,6 +77,7 @@ _FEWEST_ROWS, _NEGLIGIBLE = 4, 0.01
 
 
 def _local_model(values: Array, seen: Array, filled: Array, count: int, seed: int) -> Mixture:
+    "A mixture of up to `count` factor models, started from k-means on the rows `filled`."
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
 
@@ -85,6 +89,7 @@ def _local_model(values: Array, seen: Array, filled: Array, count: int, seed: in
     model = Mixture([started(filled[rows], seen[rows], _LOCAL_RANK, seed) for rows in members], np.empty(0))
 
     def refitted(part: tuple[Factors, Array]) -> Factors:
+        "A group's factors after one more step, from its present factors and its responsibilities."
         rows = part[1] > _NEGLIGIBLE
         return updated(values[rows], seen[rows], part[1][rows], part[0])
 
@@ -101,6 +106,8 @@ def _local_model(values: Array, seen: Array, filled: Array, count: int, seed: in
 
 # %% ../../../nbs/search/patterns/06_filling.ipynb #c28b487d
 class Filler(NamedTuple):
+    "Fitted models whose average fills gaps, with the centre and the unit of each column."
+
     centres: Array
     units: Array
     models: list[Mixture]
@@ -120,7 +127,7 @@ _GROUP_COUNTS, _ENTRIES_PER_GROUP = (4, 12), 20
 
 
 def filler_of(window: Array, seed: int) -> Filler:
-    "Learn from the rows `window`, in which something must be observed."
+    "A filler that is learnt from the rows `window`, in which something must be observed."
     centres, units = _centres_and_units(window)
     (values, seen), seed = _standard(window, centres, units), seed % 2**31
     if not values.any():

@@ -28,7 +28,9 @@ _REACH = 2.5  # standard deviations of the members
 
 
 def _with_stragglers(members: Array, scores: Array) -> Array:
-    "The members' scores are mostly positive."
+    """The mask `members`, with the samples added whose `scores` are far from the outsiders' and plausible for
+    a member. The members' scores must be mostly positive.
+    """
     strengths = np.abs(scores[members])
     opposite = scores < -np.median(strengths) / 2
     outsiders = scores[~members & ~opposite]
@@ -44,11 +46,13 @@ _SWEEPS = 4
 
 
 def _without_strays(members: Array, scores: Array) -> Array:
+    "The mask `members`, without those whose `scores` lean slightly the wrong way, if two or more remain."
     kept = members & ((scores > 0) | (scores < -np.median(np.abs(scores[members])) / 2))
     return kept if kept.sum() > 1 else members
 
 
 def backfit(signal: Signal, chosen: list[Chosen]) -> list[Chosen]:
+    "The `chosen` groups with new members, weights and directions, each fitted to what the others leave."
     rest, fitted = signal.scores - sum(np.outer(each.weights, each.direction) for each in chosen), list(chosen)
     for sweep in range(_SWEEPS):
         for place, each in enumerate(fitted):
@@ -67,7 +71,7 @@ _PROGRAM_SHARE = 2 / 3  # of its features must have an effect
 
 
 def _chances(effects: Array, program: Array | None) -> tuple[Array, bool]:
-    "That each feature is a member, and whether the program decided."
+    "Each feature's chance of being listed in a layer, and whether the `program`'s loadings decided that."
     clear, own = np.abs(effects) > _LEAST_EFFECT, fit_mixture(effects)
     if program is not None:
         chances, nats = fit_mixture(program / program.std(), least_variance=1e-6)
@@ -83,7 +87,9 @@ _EFFECT_SIZES = np.append(0, 3 * 1.25 ** np.arange(10))  # the centres of the mi
 
 
 def _posterior(z: Array, deviation: float, shares: Array) -> Array:
-    "For each of `z`, the probability of each effect size."
+    """The probability of each of `_EFFECT_SIZES` (in columns) for each of `z` (in rows). `deviation` is the
+    null's standard deviation, and `shares` are proportional to the sizes' prior probabilities.
+    """
     z, widths = z[:, None], np.hypot(deviation, _EFFECT_SIZES / 8)  # so that the sizes blend
     likelihoods = sum(np.exp(-(((z + sign * _EFFECT_SIZES) / widths) ** 2) / 2) for sign in (-1, 1))
     joint = likelihoods * (shares / widths) + 1e-300
@@ -91,7 +97,7 @@ def _posterior(z: Array, deviation: float, shares: Array) -> Array:
 
 
 def _probabilities(effects: Array) -> Array:
-    "That each feature is affected. The `effects` are in units of their standard errors."
+    "The probability that each feature is affected, from `effects` in units of their standard errors."
     z = np.minimum(np.abs(effects), _EFFECT_SIZES[-1])
     bins, counts = np.unique(z.round(1), return_counts=True)  # EM needs only the histogram
     deviation, shares = 1.0, np.append(len(_EFFECT_SIZES), np.ones(len(_EFFECT_SIZES) - 1))
@@ -103,7 +109,7 @@ def _probabilities(effects: Array) -> Array:
 
 # %% ../../../nbs/search/patterns/04_layers.ipynb #e5b5cb6b
 def _certainties(scores: Array, members: Array) -> Array:
-    "That each sample is a member."
+    "The probability that each sample is a member, from all samples' `scores` and the mask of `members`."
     from scipy.special import expit
 
     if members.all():
@@ -131,10 +137,11 @@ class Layer(NamedTuple):
 
     @property
     def lines(self) -> tuple[Array, Array]:
-        "The user's rows and columns."
+        "The layer's positions as the user's rows and columns, whichever side holds the features."
         return (self.cols, self.rows) if self.flipped else (self.rows, self.cols)
 
     def part(self, rows: Array | slice, cols: Array | slice = slice(None)) -> "Layer":
+        "The layer cut down to some of its features (`rows`) and samples (`cols`), given by place or by mask."
         rest = self.profile[cols], self.flipped, self.surprise, self.certainties[cols], self.shifts[rows]
         return Layer(self.rows[rows], self.cols[cols], self.effects[rows], self.chances[rows], *rest)
 
@@ -152,11 +159,13 @@ _MAJORITY, _ONE_SIDED = 0.55, 0.9
 
 
 def _is_absence(layer: Layer, n_samples: int) -> bool:
+    "Whether the layer is a majority of the samples that merely lacks what the other samples have."
     one_sided = abs(layer.effects.sum()) > _ONE_SIDED * np.abs(layer.effects).sum()
     return bool(one_sided and len(layer.cols) > _MAJORITY * n_samples)
 
-
+# %% ../../../nbs/search/patterns/04_layers.ipynb #a1be4b58
 def _as_layers(components: Components, signal: Signal, chosen: list[Chosen], flipped: bool) -> Iterator[Layer]:
+    "Yield a layer, with its lines sorted, for each of the `chosen` groups that is no mere absence."
     left, noise = components.svd.left, components.noise
     programs = left @ varimax(left)
     rest = signal.scores - sum(np.outer(each.weights, each.direction) for each in chosen)
@@ -190,7 +199,10 @@ _COMPARED = 1024  # members, and as many others
 
 
 def _cohens_d(values: Array, signs: Array, known: Array | None) -> Array:
-    "`signs` is 0 for an outsider."
+    """Cohen's d for each row of `values`, which is features by samples and may hold NaN.
+
+    `signs` is 1 or -1 for a member and 0 for an outsider. `known` is a basis of the samples' covariates.
+    """
     seen = values == values
     counts, design = (
         seen.sum(axis=1).clip(1),
@@ -204,8 +216,9 @@ def _cohens_d(values: Array, signs: Array, known: Array | None) -> Array:
     within = np.maximum(totals - differences**2 * squares, 1e-12 * totals + 1e-300)
     return differences / np.sqrt(within / (counts - design.shape[1] - 1).clip(1))
 
-
+# %% ../../../nbs/search/patterns/04_layers.ipynb #2990c268
 def _with_shifts(matrix: Matrix, reading: Reading, layers: list[Layer]) -> list[Layer]:
+    "The `layers`, with each feature's `shifts` measured on the matrix itself as Cohen's d."
     side, covariates, measured = (
         matrix.T if reading.flipped else matrix,
         reading.covariates[1 - reading.flipped],
@@ -229,7 +242,9 @@ def _with_shifts(matrix: Matrix, reading: Reading, layers: list[Layer]) -> list[
 
 # %% ../../../nbs/search/patterns/04_layers.ipynb #8075faad
 def _search(matrix: Matrix, reading: Reading) -> tuple[list[Layer], bool, float]:
-    "The layers, whether the first has a clear gap, and its merit as a share of the signal."
+    """The layers under one `reading` of the matrix, whether the first chosen group has a clear gap, and that
+    group's merit as a share of the signal's sum of squares.
+    """
     if not (components := components_of(matrix, reading)):
         return [], False, 0.0
     signal = signal_of(components)
@@ -246,7 +261,7 @@ def _search(matrix: Matrix, reading: Reading) -> tuple[list[Layer], bool, float]
 
 
 def layers_of(matrix: Matrix, background: str, covariates: Sides = (None, None)) -> list[Layer]:
-    "All that stand out, the best first. The matrix must have an entry other than zero."
+    "All the layers that stand out, the best first. The matrix must have an entry other than zero."
     likelier, *others = (each._replace(covariates=covariates) for each in readings_of(matrix, background))
     layers, has_gap, merit = _search(matrix, likelier)
     if has_gap or not others:

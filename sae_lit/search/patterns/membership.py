@@ -28,7 +28,7 @@ from ..tight.score import WILD, Noise, finest_tolerance, savings, weight_costs
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #95ae2294
 def fit_of(block: Submatrix, axis: int) -> Fit:
-    "The block's factors, with the side `axis` as rows."
+    "The block's factors and offsets as a `Fit`, turned so that the side `axis` is its rows."
     left, right, k = block.left, block.right.T, block.rank
     if block.row_offsets is not None:
         left, right = np.column_stack([left, block.row_offsets]), np.column_stack([right, np.ones(len(right))])
@@ -40,7 +40,7 @@ def fit_of(block: Submatrix, axis: int) -> Fit:
 
 
 def crossing_lines(block: Submatrix, axis: int) -> tuple[Array, Array | None]:
-    "The positions and the labels of the lines on which a new line is judged."
+    "The positions, and the labels if any, of the lines on which a new line of the side `axis` is judged."
     lines, labels = ("rows", "row_labels") if axis else ("cols", "col_labels")
     if block.scoring:
         return block.scoring[lines], block.scoring.get(labels)
@@ -48,6 +48,10 @@ def crossing_lines(block: Submatrix, axis: int) -> tuple[Array, Array | None]:
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #7ca93d24
 def _placed(surface: Surface, window: Array, reference: Array, varies: bool) -> Surface:
+    """`surface` with the rows of `window` in place of its own.
+
+    If rows have levels and spreads of their own (`varies`), these are estimated on the `reference` columns.
+    """
     known = surface.rows
     level, spread = (np.full(len(window), np.median(each)) for each in known)
     if varies:
@@ -58,7 +62,7 @@ def _placed(surface: Surface, window: Array, reference: Array, varies: bool) -> 
 
 
 def _for_new_rows(background: Background, window: Array) -> Background:
-    "The background with the rows of `window` in place of its own."
+    "The background with the rows of `window` in place of its own, as far as a tight block's score reads it."
     reference, varies, floor = background.reference[1], background.varies[0], background.floor
     hidden = np.where(window == floor.value, np.nan, window) if floor else window
     if floor:
@@ -71,6 +75,10 @@ def _for_new_rows(background: Background, window: Array) -> Background:
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #247a91f8
 def _tight_scores(block: Submatrix, fit: Fit, background: Background, window: Array, own: Array) -> Array:
+    """The nats that each row of `window` would save by joining a tight block, less the cost of its weights.
+
+    `own` holds the places of the block's columns in `window`.
+    """
     background, rows = _for_new_rows(background, window), np.arange(len(window))
     noise = Noise(*(block.scoring[f"noise.{name}"].item() for name in Noise._fields[:4]))
     (sigmas, units), window = noise.factors(background, rows, own), window.take(own, axis=1)
@@ -84,6 +92,10 @@ _CUT_OFF = 6.0  # spreads; saved rules were made with this value
 
 
 def _layer_scores(block: Submatrix, axis: int, background: Background, window: Array, own: Array) -> Array:
+    """The slope of each standardised row of `window` on a layer's pattern; for a feature, over its noise.
+
+    `own` holds the places of the block's columns in `window`.
+    """
     of_features = bool(block.scoring["layer.flipped"]) == bool(axis)
     pattern, (n, m) = np.zeros(window.shape[1]), window.shape
     pattern[own] = block.scoring["layer.profile" if of_features else "layer.effects"]
@@ -99,13 +111,16 @@ def _layer_scores(block: Submatrix, axis: int, background: Background, window: A
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #ffb270b9
 def _limit(block: Submatrix) -> float:
+    "The largest error that a cell of a new line may have: the stated limit, or the block's own largest."
     stated = block.info.get("tol_met", block.info.get("tol") if block.info.get("norm") == "max" else None)
     limit = stated if isinstance(stated, float) and not block.scoring else block.max_error
     return max(limit, finest_tolerance(float(np.nanmax(np.abs(block.values))))) * (1 + 1e-9)
 
-
+# %% ../../../nbs/search/patterns/10_membership.ipynb #337b80d2
 def _middle_weights(window: Array, fit: Fit, limit: Array | float) -> Array:
-    "With one free weight each cell allows an interval, and the middle of their overlap is exact."
+    """For a fit with one free weight, each row's weight in the middle of those that keep all its cells within
+    `limit`. Any offset gets the weight 1.
+    """
     slope, target = (
         np.where(fit.right[:, 0] == 0, np.nan, fit.right[:, 0]),
         window - fit.right[:, 1:].sum(axis=1),
@@ -114,9 +129,12 @@ def _middle_weights(window: Array, fit: Fit, limit: Array | float) -> Array:
     high = np.fmin.reduce(target / slope + limit / np.abs(slope), axis=1)
     return np.column_stack([np.nan_to_num((low + high) / 2), np.ones((len(window), fit.right.shape[1] - 1))])
 
-
+# %% ../../../nbs/search/patterns/10_membership.ipynb #e4817f7c
 def _within(window: Array, fit: Fit, tol: float, scales: Array | None = None) -> tuple[Array, Array]:
-    "Each row's weights, and the share of its observed cells that they bring within `tol`."
+    """Each row's best weights, and the share of its observed cells that they bring within `tol`.
+
+    With `scales`, each cell's error is multiplied by its scale first.
+    """
     options, limit = (
         [fit_rows(window, fit.right, fit.free[0], scales=scales)],
         tol if scales is None else tol / scales,
@@ -136,22 +154,27 @@ _STRAYS = 0.02  # the share of the members that may fall under the cut
 
 
 class Rule(NamedTuple):
+    "How a score becomes a verdict: `(score - centre) / unit` must reach `cut`, in size if `both_signs`."
+
     cut: float
     centre: float = 0.0
     unit: float = 1.0
     both_signs: bool = False
 
     def admits(self, scores: Array) -> Array:
+        "Whether each of `scores`, which are already centred and divided by the unit, passes the cut."
         return (np.abs(scores) if self.both_signs else scores) >= self.cut
 
-
+# %% ../../../nbs/search/patterns/10_membership.ipynb #5f42e826
 def _cut_between(members: Array, others: Array) -> float:
+    "The score halfway between the weakest of the `members` that must pass and the next of the `others`."
     weakest = float(np.sort(members)[int(_STRAYS * len(members))])
     below = others[others < weakest].max(initial=min(0.0, weakest - 1e-6))
     return (weakest + float(below)) / 2
 
 
 def _layer_rule(members: Array, others: Array) -> Rule:
+    "A layer's rule, from raw scores: it puts the median outsider at 0 and the median member at 1."
     centre = float(np.median(others)) if len(others) else 0.0
     raised = np.mean(members > centre)
     unit = (float(np.median(np.abs(members - centre))) or 1.0) * (1 if raised >= 0.5 else -1)
@@ -161,6 +184,7 @@ def _layer_rule(members: Array, others: Array) -> Rule:
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #b3bf67d0
 def _raw_scores(block: Submatrix, axis: int, window: Array) -> Array:
+    "The score of each row of `window` for a layer or a tight block, before covariates are allowed for."
     fit, background = fit_of(block, axis), background_from(block.scoring)
     background = background.T if axis else background
     own = crossing_lines(block, axis)[0].searchsorted(fit.cols)
@@ -173,7 +197,7 @@ _REGRESSED = 32  # lines for each column of the design
 
 
 def _shifts(block: Submatrix, axis: int, side: Matrix, covariates: Covariates) -> Array:
-    "What each column of the design adds to a line's raw score."
+    "What one unit of each column of the covariates' design adds to the raw score of a row of `side`."
     design = covariates.design
     order = np.lexsort(covariates.values.T)
     rarest = np.unique(covariates.values, axis=0, return_index=True)[1][: 8 * design.shape[1] + 1]
@@ -184,12 +208,16 @@ def _shifts(block: Submatrix, axis: int, side: Matrix, covariates: Covariates) -
 
 
 def _scores(block: Submatrix, axis: int, window: Array, design: Array | None) -> Array:
+    "The raw score of each row of `window`, less what its row of the covariates' `design` accounts for."
     shifts = block.scoring.get(f"{COVARIATE_OPTIONS[axis]}.shifts")
     return _raw_scores(block, axis, window) - (0 if shifts is None or design is None else design @ shifts)
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #662aae45
 def with_rules(block: Submatrix, matrix: Matrix, question: Question) -> Submatrix:
-    "`block`, with a rule for new rows and one for new columns in its `scoring`."
+    """`block`, with a rule for new rows and one for new columns in its `scoring`.
+
+    A block that remembers neither a layer nor its noise gets an empty `scoring`.
+    """
     if not {"layer.rows", "noise.sigma"} & block.scoring.keys():
         return replace(block, scoring={}) if block.scoring else block
     rules, is_layer = [], "layer.rows" in block.scoring
@@ -209,12 +237,14 @@ def with_rules(block: Submatrix, matrix: Matrix, question: Question) -> Submatri
 
 
 def saved_covariates(block: Submatrix, axis: int) -> Covariates | None:
-    "Those that the search allowed for, on one side."
+    "The covariates that the search allowed for on the side `axis`, or None if there were none."
     values = block.scoring.get(f"{COVARIATE_OPTIONS[axis]}.values")
     return None if values is None else Covariates(block.info[COVARIATE_OPTIONS[axis]], values)
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #32bb8621
 class Verdicts(NamedTuple):
+    "What `judge` says of some new lines. Each field has an entry, or a row, for each line."
+
     member: Array
     score: Array  # NaN where too few cells are observed
     error: Array  # the largest residual on the block's columns
@@ -223,7 +253,7 @@ class Verdicts(NamedTuple):
 
 
 def _tolerance(block: Submatrix, axis: int, cells: Array) -> tuple[float, Array | None]:
-    "For new lines with these `cells`: a tolerance, and the cells' scales if they have limits of their own."
+    "The tolerance for new lines with these `cells`, and the cells' scales if each has a limit of its own."
     if (limits := block._limits) is None:
         return _limit(block), None
     if limits.table is not None and limits.table.shape[axis] > 1:
@@ -234,6 +264,7 @@ def _tolerance(block: Submatrix, axis: int, cells: Array) -> tuple[float, Array 
 
 
 def _share_needed(block: Submatrix, axis: int, fit: Fit) -> float:
+    "The share of its observed cells that a new line must have within the tolerance to be a member."
     if "tol_met" not in block.info:
         return 1 - block.info.get("outliers", 0) - 1e-9
     cells = np.array(block.values.T if axis else block.values, order="C")
@@ -242,11 +273,12 @@ def _share_needed(block: Submatrix, axis: int, fit: Fit) -> float:
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #00022106
 def is_group(block: Submatrix, axis: int) -> bool:
-    "Whether the block competes with others for the lines of `axis`."
+    "Whether the block is a group of a partition, and so competes with others for the lines of `axis`."
     return "subspace.basis" in block.scoring and block.info["axis"] == ("rows", "cols")[axis]
 
 
 def _judge_group(block: Submatrix, fit: Fit, cells: Array) -> Verdicts:
+    "The verdicts of one group of a partition on the rows `cells`, whatever other groups make of them."
     subspace = Subspace(block.scoring["subspace.basis"], float(block.scoring["subspace.noise"]))
     (score, member), observed = subspace.judge(cells), (cells == cells).sum(axis=1)
     weights = np.where((observed > block.rank)[:, None], fit_rows(cells, fit.right, block.rank), np.nan)
@@ -255,7 +287,11 @@ def _judge_group(block: Submatrix, fit: Fit, cells: Array) -> Verdicts:
 
 # %% ../../../nbs/search/patterns/10_membership.ipynb #159a20ce
 def judge(block: Submatrix, axis: int, window: Array, present: Array, design: Array | None = None) -> Verdicts:
-    "`window` has a row for each new line, on the `crossing_lines`. Those that are not `present` hold NaN."
+    """Decide whether each new line belongs to `block`, and give its score, error and weights.
+
+    `window` has a row for each new line, and a column for each of the `crossing_lines`. Those columns that
+    are not `present` in the new data hold NaN. `design` has a row of covariates for each new line.
+    """
     fit = fit_of(block, axis)
     own = crossing_lines(block, axis)[0].searchsorted(fit.cols)
     cells, is_layer = window.take(own, axis=1), block.info.get("kind") == "layer"

@@ -17,7 +17,10 @@ _APART, _FALSE_DISCOVERIES = 0.5, 0.05
 
 
 def gap_contrasts(side: Matrix, members: Array) -> Array:
-    "For each row: the share of the columns `members` that have it, less that of the others; or 0."
+    """For each row, the share of the columns `members` in which it is observed, less that of the others.
+
+    It is 0 for a row whose difference is small, or could be chance.
+    """
     from scipy.stats import false_discovery_control, hypergeom
 
     (n, m), count = side.shape, len(members)
@@ -36,7 +39,7 @@ def gap_contrasts(side: Matrix, members: Array) -> Array:
 
 # %% ../../../nbs/search/patterns/13_missingness.ipynb #9b219da6
 def with_telling_gaps(block: Submatrix, matrix: Matrix) -> Submatrix:
-    "A layer, with the features whose gaps follow its samples in `info`."
+    "`block`, with the features whose gaps follow its samples named in `info`, if it is a layer."
     if "layer.flipped" not in block.scoring or not matrix.stats.n_missing:
         return block
     flipped = bool(block.scoring["layer.flipped"])

@@ -18,12 +18,15 @@ _APART = 3.0  # standard deviations of the bulk
 
 
 def _log_normal(distances: Array, variance: float) -> Array:
-    "Without the constant, which cancels."
+    "The log density of a normal curve at `distances` from its centre, without the constant, which cancels."
     return -0.5 * (distances**2 / variance + math.log(variance))
 
 
 def _log_densities(effects: Array, chances: Array, least: float) -> tuple[Array, Array]:
-    "Of the bulk and of the members, with the parameters that `chances` imply."
+    """The log densities of the bulk and of the members at each effect, each times its share.
+
+    The parameters are fitted to `chances` of membership. The bulk's variance is no less than `least`.
+    """
     count, outside = chances.sum() + 1e-9, 1 - chances + 1e-12
     share = min(max(count / len(effects), 1e-4), 0.5)
     distances = effects - outside @ effects / outside.sum()
@@ -37,12 +40,17 @@ def _log_densities(effects: Array, chances: Array, least: float) -> tuple[Array,
 
 # %% ../../../nbs/search/patterns/01_mixtures.ipynb #ed5f3695
 class Mixture(NamedTuple):
+    "Which effects stand apart from the bulk, and how strong the evidence is that any do."
+
     chances: Array  # that each effect is a member's
     nats: float  # saved against one normal curve
 
 
 def fit_mixture(effects: Array, least_variance: float = 1.0) -> Mixture:
-    "The bulk varies at least as much as the effects' noise, which is `least_variance`."
+    """Each effect's chance of being a member, and the nats that the mixture saves on one normal curve.
+
+    The bulk varies at least as much as the effects' noise, whose variance is `least_variance`.
+    """
     distances = np.abs(effects - np.median(effects))
     deviation = max(1.48 * np.median(distances), math.sqrt(least_variance))  # 1.48 MAD estimates σ
     chances, likelihood = 1.0 * (distances > min(2.5 * deviation, np.quantile(distances, 0.99))), -math.inf

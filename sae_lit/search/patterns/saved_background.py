@@ -21,11 +21,13 @@ from ..tight.score import Scored
 
 # %% ../../../nbs/search/patterns/09_saved_background.ipynb #2eb3e4ca
 def _ties_of(lines: Array, keys: Array, factors: Array) -> tuple[Array, Array]:
+    "The `keys` and `factors` of the ties that lie in `lines`, with each line renumbered by its place there."
     kept = np.isin(keys >> 32, lines)
     return lines.searchsorted(keys[kept] >> 32) << 32 | keys[kept] & 0xFFFFFFFF, factors[kept]
 
 
 def _cut_down(background: Background, rows: Array, cols: Array) -> Background:
+    "The background of the sorted `rows` and `cols` alone, which must include the reference lines."
     ties, floor = background.ties, background.floor
     return background._replace(
         reference=(rows.searchsorted(background.reference[0]), cols.searchsorted(background.reference[1])),
@@ -37,6 +39,7 @@ def _cut_down(background: Background, rows: Array, cols: Array) -> Background:
 
 # %% ../../../nbs/search/patterns/09_saved_background.ipynb #b2ffe37b
 def _flattened(name: str, value: Any) -> dict[str, Array]:
+    "Nested tuples as a flat dictionary of arrays, with dotted names that start with `name`. None is left out."
     if not isinstance(value, tuple):
         return {} if value is None else {name: np.asarray(value)}
     parts = zip(getattr(value, "_fields", range(len(value))), value)
@@ -44,7 +47,7 @@ def _flattened(name: str, value: Any) -> dict[str, Array]:
 
 
 def scoring_of(matrix: Matrix, background: Background, found: Scored) -> dict[str, Array]:
-    "What `Submatrix.scoring` holds."
+    "The arrays that `Submatrix.scoring` holds: the lines kept, their background, and a layer or a noise."
     fit, (rows, cols) = found.fit, map(np.union1d, found.fit[:2], background.reference)
     parts = {
         "rows": rows,
@@ -59,20 +62,22 @@ def scoring_of(matrix: Matrix, background: Background, found: Scored) -> dict[st
 
 # %% ../../../nbs/search/patterns/09_saved_background.ipynb #d54869f5
 def _check_tables(shape: Shape, ties: Ties) -> None:
-    "Kernels do not check their places, so a damaged table must not reach them."
+    "Raise ValueError if saved tables that belong together differ in length, or there are no densities."
     tables = ties[:3], ties.in_rows, ties.in_cols, (shape.edges[1:], shape.densities)
     if not shape.densities.size or any(len({each.shape for each in table}) > 1 for table in tables):
         raise ValueError("the block's saved background is damaged: its tables differ in length")
 
-
+# %% ../../../nbs/search/patterns/09_saved_background.ipynb #e5501859
 def background_from(scoring: Mapping[str, Array]) -> Background:
-    "The background of the lines `scoring['rows']` and `scoring['cols']`."
+    "The background of the lines `scoring['rows']` and `scoring['cols']`, rebuilt from the saved arrays."
 
     def read(path: str, fields: str) -> Any:
+        "The values under `path` of the space-separated `fields`: copies of arrays, or plain numbers."
         arrays = (scoring[f"background.{path}{field}"] for field in fields.split())
         return tuple(array.copy() if array.ndim else array.item() for array in arrays)
 
     def surface(name: str) -> Surface:
+        "The saved surface of levels and spreads that has this `name`."
         rows, cols = (Lines(*read(f"{name}.{side}.", "level spread")) for side in ("rows", "cols"))
         return Surface(rows, cols, *read(f"{name}.", "origin product"))
 

@@ -32,6 +32,7 @@ from ..within.verdict import unproved
 
 # %% ../../../nbs/search/patterns/11_selection.ipynb #0f541be6
 def _layer_task(matrix: Matrix, task: tuple[Question, float]) -> list[Layer]:
+    "The matrix's layers, or none if the deadline passes first. `task` is the question and that deadline."
     question, deadline = task
     with until(deadline):
         return layers_of(matrix, question.background, question.covariates)
@@ -39,6 +40,7 @@ def _layer_task(matrix: Matrix, task: tuple[Question, float]) -> list[Layer]:
 
 
 def search_layers(matrix: Matrix, question: Question, runner: Runner) -> list[Layer]:
+    "The layers, the best first, sought as one task of `runner`. The list is empty if time runs out."
     if not matrix.stats.scale:
         return []
     layers = runner.map(_layer_task, matrix, [(question, runner.deadline)])[0] or []
@@ -46,18 +48,19 @@ def search_layers(matrix: Matrix, question: Question, runner: Runner) -> list[La
         runner.report(status="best so far {}×{}".format(*map(len, layers[0].lines)))
     return layers
 
-
+# %% ../../../nbs/search/patterns/11_selection.ipynb #b5b963d6
 _LAYER_STARTS, _COMPONENT_STARTS = 16, 2
 
 
 def _leading_task(matrix: Matrix, background: str) -> list[tuple[Array, Array]]:
+    "A start for each of the first components: the rows and the columns with the largest loadings on it."
     return leading_lines(matrix, background, _COMPONENT_STARTS)
 
 
 def starts_of(
     matrix: Matrix, layers: list[Layer], question: Question, runner: Runner
 ) -> list[tuple[Array, Array]]:
-    "Rows and columns to try as tight blocks, before any vote."
+    "The starts to try as tight blocks before any vote, each a pair of sorted positions of rows and columns."
     starts = [layer.lines for layer in layers[:_LAYER_STARTS]]
     if matrix.stats.scale and (question.any_rank or max(question.models[-1]) > 1):
         starts += runner.map(_leading_task, matrix, [question.background])[0] or []
@@ -65,7 +68,10 @@ def starts_of(
 
 # %% ../../../nbs/search/patterns/11_selection.ipynb #4108e5b0
 def _observed_enough(seen: Array, layer: Layer, share: float, fewest: int) -> Layer:
-    "`seen` marks the layer's observed cells."
+    """`layer` without the lines that have under `share` of their cells observed, or under `fewest` cells.
+
+    `seen` marks the layer's observed cells, features by samples.
+    """
     while seen.size:
         by_row = seen.sum(axis=1) / max(fewest, share * seen.shape[1] - 1e-9)
         by_col = seen.sum(axis=0) / max(fewest, share * seen.shape[0] - 1e-9)
@@ -77,9 +83,9 @@ def _observed_enough(seen: Array, layer: Layer, share: float, fewest: int) -> La
         seen, layer = seen[kept], layer.part(*kept)
     return layer
 
-
+# %% ../../../nbs/search/patterns/11_selection.ipynb #7c3d773e
 def as_block(matrix: Matrix, layer: Layer, question: Question) -> Scored | None:
-    "None if too little of the layer is left."
+    "The layer as a block, with factors fitted to the user's values. None if too few of its lines are left."
     window, fewest = matrix.take(*layer.lines), max(question.models[0]) + 1
     seen = (window == window).T if layer.flipped else window == window
     layer = _observed_enough(seen, layer, question.min_observed, fewest)
@@ -99,6 +105,9 @@ _OWN_ENERGY = 0.25
 def distinct_layer(
     matrix: Matrix, layer: Layer, earlier: list[Fit], question: Question, max_overlap: float
 ) -> Scored | None:
+    """The layer as a block, less enough features that at most `max_overlap` of its cells are in `earlier`
+    blocks. None if what remains is too small, or carries too little of the layer's energy.
+    """
     least = _OWN_ENERGY * layer.effects @ layer.effects
     while layer.effects @ layer.effects >= least and (block := as_block(matrix, layer, question)):
         layer, covers = block.layer, covers_of(block.fit, earlier)
@@ -116,6 +125,7 @@ _TIGHT_SHARE = 1 / 3
 
 
 def kind_of(matrix: Matrix, block: Scored) -> str:
+    "The block's kind, 'tight' or 'layer'. A layer whose errors are small enough counts as tight."
     if not (layer := block.layer):
         return "tight"
     side, fit = (matrix.T, block.fit.T) if layer.flipped else (matrix, block.fit)
@@ -128,12 +138,16 @@ def kind_of(matrix: Matrix, block: Scored) -> str:
 
 # %% ../../../nbs/search/patterns/11_selection.ipynb #456080bf
 def _fits_as_well(matrix: Matrix, fit: Fit, other: Fit) -> bool:
+    "Whether the root mean square error of `fit` is under 1.5 times that of `other`, each on its own cells."
     squares = [np.nanmean(residuals(matrix.take(each.rows, each.cols), each) ** 2) for each in (fit, other)]
     return bool(squares[0] < 1.5**2 * squares[1])
 
-
+# %% ../../../nbs/search/patterns/11_selection.ipynb #0a3ff9a3
 def remainder(matrix: Matrix, earlier: list[Fit], question: Question) -> Found | None:
-    "The lines that are in no earlier block, if they are low rank."
+    """The lines that are in no `earlier` block, as one block if they are low rank, and otherwise None.
+
+    With no earlier blocks that is the whole matrix.
+    """
     lines, rest, pooled = (
         [np.arange(side) for side in matrix.shape],
         matrix,
@@ -163,6 +177,7 @@ def remainder(matrix: Matrix, earlier: list[Fit], question: Question) -> Found |
 
 # %% ../../../nbs/search/patterns/11_selection.ipynb #e9d62c2b
 def whole_instead(matrix: Matrix, question: Question, block: Scored) -> Found | None:
+    "The whole matrix, if `block` is a tight part of it that fits hardly better. Otherwise None."
     if block.size == matrix.stats.row_counts.sum() or kind_of(matrix, block) != "tight":
         return None
     whole = remainder(matrix, [], question)
@@ -174,7 +189,10 @@ def whole_instead(matrix: Matrix, question: Question, block: Scored) -> Found | 
 def layers_beside(
     matrix: Matrix, fits: list[Fit], layers: list[Layer], question: Question, runner: Runner
 ) -> list[Layer]:
-    "The layers left when `fits` are hidden; the old `layers`, if they do not touch those or time is up."
+    """The layers that are found once the cells of `fits` are hidden.
+
+    The old `layers` are returned if none of them shares a cell with those, or if time is up.
+    """
     touches = (
         np.isin(each.lines[0], fit.rows).any() and np.isin(each.lines[1], fit.cols).any()
         for each in layers
@@ -187,14 +205,18 @@ def layers_beside(
     left = search_layers(matrix, question, runner)
     return layers if runner.late else left  # a search that was cut short must not cost those we have
 
-
+# %% ../../../nbs/search/patterns/11_selection.ipynb #eef24c98
 def _goes_first(layer: Layer, tight: Scored) -> bool:
-    rows, cols = layer.lines
-    inside = np.isin(rows, tight.fit.rows).mean() * np.isin(cols, tight.fit.cols).mean()
+    "Whether `layer` comes before the `tight` block: it is more surprising, and at most half inside it."
+    fit = tight.fit.T if layer.flipped else tight.fit
+    features = np.average(np.isin(layer.rows, fit.rows), weights=layer.effects**2)
+    samples = np.average(np.isin(layer.cols, fit.cols), weights=layer.profile**2)
+    inside = features * samples
     return bool(layer.surprise > tight.surprise and inside <= 0.5)
 
 
 def _by_surprise(search: Search, tight: Iterable[Found], layers: list[Layer]) -> Iterator[Found | Layer]:
+    "Yield the `tight` blocks and the `layers` merged by surprise, and renew the layers after each block."
     taken = list[Fit]()
     for found in tight:
         while layers and _goes_first(layers[0], found.block):
@@ -207,6 +229,7 @@ def _by_surprise(search: Search, tight: Iterable[Found], layers: list[Layer]) ->
 
 # %% ../../../nbs/search/patterns/11_selection.ipynb #6d9a71e8
 def _by_merit(search: Search, tight: Iterable[Found], layers: list[Layer]) -> list[Found | Layer]:
+    "The `tight` blocks and the `layers` in one list, the best by the user's objective first."
     matrix, question = search.matrix, search.question
     ranked: list[tuple[Scored, Found | Layer]] = [(found.block, found) for found in tight]
     ranked += [(block, layer) for layer in layers if (block := as_block(matrix, layer, question))]
@@ -214,6 +237,7 @@ def _by_merit(search: Search, tight: Iterable[Found], layers: list[Layer]) -> li
 
 # %% ../../../nbs/search/patterns/11_selection.ipynb #535b0446
 def _distinct(search: Search, each: Found | Layer, earlier: list[Fit], max_overlap: float) -> Found | None:
+    "A tight block or a layer, cut down to overlap `earlier` blocks by at most `max_overlap`; or None."
     matrix, question, block = search.matrix, search.question, None
     if isinstance(each, Layer):
         block = distinct_layer(matrix, each, earlier, question, max_overlap)
@@ -223,9 +247,12 @@ def _distinct(search: Search, each: Found | Layer, earlier: list[Fit], max_overl
         return each
     return block and Found(block, question, unproved(search.runner.late))
 
-
+# %% ../../../nbs/search/patterns/11_selection.ipynb #a71b0801
 def standing_out(search: Search, max_overlap: float, count: int) -> Iterator[Found]:
-    "Distinct blocks of a `search` that has not begun. An objective chooses among `count` tight ones at most."
+    """Yield the distinct blocks that stand out, the best first, for a `search` that has not begun.
+
+    If the user has an objective, it chooses among the layers and the first `count` tight blocks.
+    """
     matrix, question, earlier = search.matrix, search.question, list[Fit]()
     layers = search_layers(matrix, question, search.runner)
     wary = replace(search, question=replace(question, wary=bool(layers) or any(question.covariates)))

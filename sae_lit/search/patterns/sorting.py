@@ -37,6 +37,8 @@ def _clarity(distances: Array, labels: Array) -> Array:
 
 # %% ../../../nbs/search/patterns/07_sorting.ipynb #223c6034
 class Sorting(NamedTuple):
+    "A split of the rows: each one's group and robust weight, the rank that sorted them, and their cost."
+
     labels: Array
     weights: Array
     rank: int
@@ -47,7 +49,7 @@ _PASSES = 6
 
 
 def sorted_from(points: Array, labels: Array, rank: int | None, most: int) -> Sorting:
-    "k-subspaces from `labels`: at `rank`, or else at the clearest rank up to `most`."
+    "The sorting that k-subspaces reaches from `labels`: at `rank`, or else at the clearest up to `most`."
     weights, places, most = np.ones(len(points)), np.arange(len(points)), rank or most
     for turn in range(_PASSES):
         names, before = np.unique(labels, return_inverse=True)
@@ -75,11 +77,13 @@ _COMPONENTS_PER_GROUP = 24
 
 
 def _in_order(labels: Array) -> bytes:
+    "A key that is equal for two sets of labels just if they split the rows alike, whatever their names."
     _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
     return firsts[places].tobytes()
 
 
 def _best_by_count(points: Array, splits: list[Split], rank: int | None, most: int) -> dict[int, Sorting]:
+    "For each number of groups, the sorting of least cost that any of `splits` leads to."
     points = points[:, : max(_COMPONENTS_PER_GROUP * max(split.n_groups for split in splits), (rank or 0) + 1)]
     rank, most = rank and min(rank, points.shape[1] - 1), min(most, points.shape[1] - 1)
     seeds = {_in_order(split.labels): split.labels for split in splits}
@@ -91,7 +95,10 @@ _APART = 0.05  # a leak
 
 
 def best_sorting(rows: Array, counts: Sequence[int], rank: int | None, most: int) -> Sorting:
-    "The briefest split of complete `rows` into any of `counts` groups, or as near to that as holds together."
+    """The briefest split of complete `rows` into any of `counts` groups.
+
+    If one group is not among `counts`, it is the best split into the most groups that any sorting kept.
+    """
     whole = Sorting(np.zeros(len(rows), int), np.ones(len(rows)), rank or most, np.inf)
     left, strengths, _ = np.linalg.svd(directions(rows), full_matrices=False)
     real = np.count_nonzero(strengths > 1e-9 * strengths[0])

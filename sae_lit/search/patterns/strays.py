@@ -18,7 +18,7 @@ from ..tight.fitting import fit_rows
 
 # %% ../../../nbs/search/patterns/08_strays.ipynb #a126f92f
 def _misfits(window: Array, basis: Array) -> tuple[Array, Array]:
-    "Each row's sum of squared residuals, and the number of cells that its weights leave."
+    "Each row's sum of squared residuals from `basis`, and its observed cells less its number of weights."
     if np.isnan(window).any():
         weights = fit_rows(window, np.ascontiguousarray(basis), basis.shape[1])
     else:
@@ -31,6 +31,8 @@ _RARE, _LOUD = 1e-4, 4.0  # a chance under normal noise; and a ratio of variance
 
 
 class Subspace(NamedTuple):
+    "A group as it is remembered: a basis, and the mean squared residual of a typical member."
+
     basis: Array  # orthonormal columns
     noise: float
 
@@ -49,12 +51,13 @@ class Subspace(NamedTuple):
 
 # %% ../../../nbs/search/patterns/08_strays.ipynb #2aaac713
 def winners(explained: Array, fitting: Array) -> Array:
-    "Each row's group, or -1. The arguments are what `judge` returns, with a line for each group."
+    "Each row's group, or -1 for a stray. The arguments are what `judge` returns, a line for each group."
     nearest = np.nan_to_num(explained, nan=-np.inf).argmax(axis=0)
     return np.where(fitting[nearest, np.arange(len(nearest))], nearest, -1)
 
 
 def labels_of(window: Array, subspaces: Sequence[Subspace]) -> Array:
+    "For each row of `window`, the number of the subspace that explains most of it, or -1 for a stray."
     explained, fitting = map(np.array, zip(*(each.judge(window) for each in subspaces)))
     return winners(explained, fitting)
 
@@ -63,11 +66,13 @@ _FOLDS = 4
 
 
 def _basis(rows: Array, weights: Array, rank: int) -> Array:
+    "Up to `rank` principal axes of the weighted directions of `rows`, and at most one for every two rows."
     _, strengths, axes = np.linalg.svd(directions(rows) * np.sqrt(weights)[:, None], full_matrices=False)
     return axes[: min(rank, max(len(rows) // 2, 1), np.count_nonzero(strengths > 1e-9 * strengths[0]))].T
 
 
 def _subspace(rows: Array, weights: Array, rank: int) -> Subspace:
+    "One group's subspace, with a cross-validated noise and a basis that is fitted without its strays."
     folds = [np.arange(len(rows)) % _FOLDS == fold for fold in range(min(_FOLDS, len(rows)))]
     bases = [_basis(rows[~held], weights[~held], rank) for held in folds]
     misfits = [np.divide(*_misfits(rows[held], basis)) for held, basis in zip(folds, bases)]
@@ -78,6 +83,6 @@ def _subspace(rows: Array, weights: Array, rank: int) -> Subspace:
 
 
 def subspaces_of(rows: Array, sorting: Sorting) -> list[Subspace]:
-    "One for each group that has two rows or more."
+    "A subspace for each group of `sorting` that has two rows or more."
     groups = sorting.labels == np.arange(sorting.labels.max() + 1)[:, None]
     return [_subspace(rows[group], sorting.weights[group], sorting.rank) for group in groups if group.sum() > 1]

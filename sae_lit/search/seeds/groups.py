@@ -19,7 +19,7 @@ _MOST_LEAVES = 1000
 
 
 def branches(points: Array, count: int) -> Array:
-    "The `count` nodes of Ward's tree that have the longest branch above them."
+    "Return the `count` nodes of Ward's tree with the longest branch above them, as masks of the `points`."
     from scipy.cluster.hierarchy import linkage
 
     lengths = np.linalg.norm(points, axis=1)
@@ -36,7 +36,7 @@ def branches(points: Array, count: int) -> Array:
 
 # %% ../../../nbs/search/seeds/03_groups.ipynb #db527210
 def varimax(basis: Array) -> Array:
-    "The rotation that makes the columns of `basis` sparse."
+    "Return the rotation `R` that makes the columns of `basis @ R` sparse."
     rotation, before = np.eye(basis.shape[1]), 0.0
     for _ in range(100):
         check_time()
@@ -51,7 +51,7 @@ def varimax(basis: Array) -> Array:
 
 # %% ../../../nbs/search/seeds/03_groups.ipynb #e13a09e5
 def halves(scores: Array) -> Array:
-    "Two groups for each column of `scores`: the samples above its best cut, and the rest."
+    "Return two groups for each column of `scores`: the samples above its best cut, and the rest."
     ordered, below = np.sort(scores, axis=0), np.arange(1, len(scores))[:, None]
     sums = np.cumsum(ordered - ordered.mean(axis=0), axis=0)[:-1]
     best = np.argmax(sums**2 / (below * (len(scores) - below)), axis=0)
@@ -60,6 +60,11 @@ def halves(scores: Array) -> Array:
 
 # %% ../../../nbs/search/seeds/03_groups.ipynb #210f50ff
 def _proposals(svd: Svd) -> Array:
+    """Return the groups that all kinds of seed propose from the components `svd`.
+
+    The result is a boolean array with a row for each group and a column for each row of `svd.right`. Groups
+    may repeat, and be of any size.
+    """
     features, strengths, samples = svd
     count = 2 * len(strengths) + 2
     groups = [
@@ -76,7 +81,7 @@ _MOST_SHARE = 0.75
 
 
 def groups_in(svd: Svd) -> Array:
-    "Distinct groups of the samples, which are the rows of `svd.right`."
+    "Return the distinct groups from all resolutions, each as a mask of the rows of `svd.right`."
     ranks = sorted({min(rank, len(svd.strengths)) for rank in _RESOLUTIONS})
     proposed = np.vstack(in_threads(lambda rank: _proposals(svd.first(rank)), ranks))
     groups = np.array(list({group.tobytes(): group for group in proposed}.values()))

@@ -23,7 +23,7 @@ _FIRST_WORK, _BATCH_WORK, _ROUND_WORK = 2**16, 2**22, 2**24
 
 # %% ../../../nbs/search/seeds/02_stopping.ipynb #b7a88374
 class Schedule(NamedTuple):
-    "The batches that a search of one matrix makes."
+    "The plan of which batches a search of one matrix makes, round by round."
 
     shape: tuple[int, int]
     entries: int  # observed and not zero
@@ -32,17 +32,19 @@ class Schedule(NamedTuple):
 
     @property
     def budget(self) -> int:
-        "The work of `effort=1`."
+        "The work, in votes, that `effort=1` allows."
         return max(2**28, 8 * self.entries)
 
     def draw_work(self, axis: int) -> float:
+        "Return the cost, in votes, of one draw of rows (axis 0) or of columns (axis 1)."
         return (self.entries / self.shape[axis] + 32) * (self.rank + self.affine + 1) / 2
 
     def work(self, batches: list[Batch]) -> float:
+        "Return the cost, in votes, of all the draws of `batches`."
         return sum(batch.draws * self.draw_work(batch.axis) for batch in batches)
 
     def batches(self, work: float) -> list[Batch]:
-        "About `work` on each side."
+        "Return batches that spend about `work` on rows, and as much on columns."
         density = self.entries / math.prod(self.shape)
         batches, sparse = [], density < 0.25 and self.entries * density ** (self.rank + 1) < 1000
         for axis, lines in enumerate(self.shape):
@@ -57,6 +59,7 @@ class Schedule(NamedTuple):
         return batches
 
     def rounds(self) -> Iterator[list[Batch]]:
+        "Yield the batches of each round, without end. Rounds triple in work up to a limit."
         work = _FIRST_WORK if self.entries <= _WHOLE_ENTRIES else _ROUND_WORK // 3
         while True:
             yield self.batches(work)
@@ -64,12 +67,14 @@ class Schedule(NamedTuple):
 
 # %% ../../../nbs/search/seeds/02_stopping.ipynb #cb1ebb22
 def _log_choose(total: Any, chosen: Any) -> Array:
+    "Return ln C(total, chosen), elementwise; it is −∞ for a choice that is impossible."
     from scipy.special import gammaln
 
     return gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1)
 
 
 def _log_miss(batch: Batch, shape: tuple[int, int], sides: tuple[Array, Array]) -> Array:
+    "Return the logarithm of the chance that one batch misses a block, for each of the shapes in `sides`."
     (n, m), (a, b) = (shape[::-1], sides[::-1]) if batch.axis else (shape, sides)
     usable = 0.5 * inside_chance(b, m, batch.rank - 1 + batch.affine)
     draws = batch.draws // 2 if batch.sparse else batch.draws
@@ -84,7 +89,7 @@ def _log_miss(batch: Batch, shape: tuple[int, int], sides: tuple[Array, Array]) 
 
 # %% ../../../nbs/search/seeds/02_stopping.ipynb #4e214551
 def miss_chance(done: Counter[Batch], shape: tuple[int, int], a: Any, b: Any) -> Array:
-    "The chance that the batches `done` all missed an a×b block."
+    "Return the chance that the batches `done` all missed an a×b block. `a` and `b` may be arrays."
     logs = np.zeros((2, np.size(a)))
     for batch, count in done.items():
         logs[batch.axis] += count * _log_miss(batch, shape, (np.atleast_1d(a), np.atleast_1d(b)))
@@ -96,7 +101,7 @@ MISS_LIMIT = 0.01
 
 
 def worst_miss_chance(done: Counter[Batch], shape: tuple[int, int], rank: int, size: float) -> float:
-    "The largest chance of having missed a block of `size` entries, over its shapes."
+    "Return the largest chance of having missed a block of `size` entries, over a grid of its shapes."
     (n, m), least = shape, rank + 3
     shortest = min(n, max(least, math.ceil(size / m)))
     longest = min(n, max(shortest, math.ceil(size / least)))
@@ -105,6 +110,8 @@ def worst_miss_chance(done: Counter[Batch], shape: tuple[int, int], rank: int, s
 
 # %% ../../../nbs/search/seeds/02_stopping.ipynb #857d0733
 class Plan(NamedTuple):
+    "The effort that a search needs for a given block, and the number of draws that it then makes."
+
     effort: float  # for `find`
     draws: int
 

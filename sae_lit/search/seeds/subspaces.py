@@ -16,12 +16,12 @@ from ...foundations.threads import in_threads
 
 # %% ../../../nbs/search/seeds/04_subspaces.ipynb #ef68f0cd
 def directions(points: Array) -> Array:
-    "Each row at length 1. A row's length says nothing about its subspace."
+    "Return each row scaled to length 1, since a row's length says nothing about its subspace."
     return points / np.linalg.norm(points, axis=1, keepdims=True).clip(1e-300)
 
 
 def affinities(left: Array) -> Array:
-    "The fourth power of the cosine between each two rows."
+    "Return the fourth power of the cosine between each two rows of `left`, with 0 on the diagonal."
     units = directions(left).astype(np.float32)
     graph = np.square(np.square(units @ units.T))
     np.fill_diagonal(graph, 0)
@@ -29,6 +29,7 @@ def affinities(left: Array) -> Array:
 
 # %% ../../../nbs/search/seeds/04_subspaces.ipynb #250f5eaa
 def _clusters(embedding: Array) -> Array:
+    "Return a label for each row of `embedding`, by k-means with as many clusters as it has columns."
     from scipy.linalg import polar, qr
 
     count = embedding.shape[1]
@@ -43,6 +44,8 @@ def _clusters(embedding: Array) -> Array:
 
 # %% ../../../nbs/search/seeds/04_subspaces.ipynb #9b9ce8c0
 class Split(NamedTuple):
+    "Holds a group's number for each row, how many groups were asked for, and the leak between them."
+
     labels: Array
     n_groups: int
     leak: float
@@ -52,6 +55,7 @@ _TINY = 1e-6  # below this, cuts and gaps are the rounding of single precision
 
 
 def _leak(graph: Array, labels: Array, count: int, gap: float) -> float:
+    "Return the mean share of a group's affinity that leaves it, divided by the eigengap `gap`."
     members = np.eye(count, dtype=graph.dtype)[labels]
     between = members.T @ graph @ members
     cut = 1 - np.mean(between.diagonal() / between.sum(axis=1).clip(_TINY))
@@ -59,6 +63,7 @@ def _leak(graph: Array, labels: Array, count: int, gap: float) -> float:
 
 # %% ../../../nbs/search/seeds/04_subspaces.ipynb #7656ec31
 def _splits_at(left: Array, counts: Sequence[int]) -> list[Split]:
+    "Return a spectral clustering of the rows of `left` for each number of groups in `counts`."
     from scipy.linalg import eigh
 
     graph, n = affinities(left), len(left)
@@ -76,7 +81,10 @@ _AMONG_COUNTS, _WITHIN_COUNT = 3, 2
 
 
 def splits_of(left: Array, counts: Sequence[int]) -> list[Split]:
-    "Promising splits into any of `counts` groups, the best first. `left` holds left singular vectors."
+    """Return promising splits into any of `counts` groups, the least leak first.
+
+    `left` holds the left singular vectors of the rows that are to be split, the strongest first.
+    """
     most, tasks = left.shape[1], []
     ladder = 2 ** np.arange(1, np.log2(_VECTORS_PER_GROUP * max(counts)) + 0.1, 1 / _STEPS_PER_DOUBLING)
     for size in np.unique(ladder.round().astype(int).clip(max=most)):

@@ -32,6 +32,11 @@ _OFF_EDGE = np.float32(0.7390851)
 def _draw(
     key: int, draw: int, n_lines: int, positions: Array, crossings: tuple[Array, Array], lines: Array
 ) -> None:
+    """Fill `lines` with the distinct rows of draw number `draw`, out of `n_lines`.
+
+    `positions` holds the column of each entry of the panel. `crossings` holds the rows of each column, as
+    `_crossings` gives them; if it is not empty, odd draws take their rows from a random entry's column.
+    """
     starts, crossing_lines = crossings
     if crossing_lines.size > 0 and draw % 2 == 1:
         position = positions[below(random_word(key + 1, draw), positions.size)]
@@ -46,7 +51,10 @@ def _draw(
 # %% ../../../nbs/search/seeds/01_voting.ipynb #c9c78230
 @kernel_part
 def _keep_shared(laid: Array, row: int, count: int, places: Array, points: Array) -> Any:
-    "Of the first `count` places, keep those at which `laid[row]` has an entry."
+    """Keep those of the first `count` columns at which `laid[row]` has an entry, and return their number.
+
+    `places` holds the columns and `points[0]` the first row's entries there. Both are compacted in place.
+    """
     kept = np.uint64(0)
     for first in range(0, count, 64):  # a mask first, so that no read waits to learn where a write goes
         word = np.uint64(0)
@@ -61,7 +69,11 @@ def _keep_shared(laid: Array, row: int, count: int, places: Array, points: Array
 # %% ../../../nbs/search/seeds/01_voting.ipynb #07f810ca
 @kernel_part
 def _load(panel: Panel, lines: Array, laid: Array, places: Array, points: Array) -> int:
-    "Put the columns that all `lines` share into `points`, and their positions into `places`."
+    """Line up the columns in which all the rows `lines` have an entry, and return their number.
+
+    `places` receives the columns, and `points` their entries, a row for each line. `laid` is scratch space
+    of the panel's width, which is zero before and after.
+    """
     (starts, positions, values, width), full, count = panel, True, 0
     for row in range(lines.size):
         full &= starts[lines[row] + 1] - starts[lines[row]] == width
@@ -87,7 +99,10 @@ def _load(panel: Panel, lines: Array, laid: Array, places: Array, points: Array)
 # %% ../../../nbs/search/seeds/01_voting.ipynb #9b2462ec
 @kernel_part
 def _eliminate(points: Array, count: int, pivots: Array) -> None:
-    "Leave in the first two rows two orthonormal combinations that vanish on `pivots`."
+    """Leave in the first two rows of `points` two combinations of its rows that vanish at `pivots`.
+
+    They are orthogonal and equally long. `points` has `count` columns in use, of which `pivots` names some.
+    """
     for step in range(pivots.size):
         last, pivot, lead = len(points) - 1 - step, pivots[step], 0
         for row in range(last + 1):
@@ -112,20 +127,20 @@ def _eliminate(points: Array, count: int, pivots: Array) -> None:
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #743c6572
 class _Workspace(NamedTuple):
-    "The working arrays of one draw."
+    "The working arrays that all the draws of a batch share."
 
-    lines: Array
-    laid: Array
-    places: Array
-    points: Array
+    lines: Array  # the rows drawn
+    laid: Array  # those rows at full width, while they are intersected
+    places: Array  # the columns that vote
+    points: Array  # their entries, a row for each line
     ratios: Array
     bins: Array  # the same memory as `ratios`
     crowded: Array  # the finest bins that have several votes
-    by_value: bool
+    by_value: bool  # whether the draws are of rank 0
 
 
 def _workspace(width: int, rank: int, affine: bool) -> tuple[_Workspace, Array | None]:
-    "And room for the pivots, if there are any."
+    "Return a workspace for rows of length `width`, and an array for the pivots, or None if none are needed."
     rank, by_value = max(rank, 1), rank == 0
     lines, pivots = np.empty(rank + 1, np.int64), np.empty(rank - 1 + affine, np.int64)
     laid, ratios = np.zeros((rank + 1, width), np.float32), np.zeros(width, np.float32)
@@ -143,7 +158,11 @@ def _cast(
     workspace: _Workspace,
     pivots: Array | None,
 ) -> int:
-    "Make one draw, and leave its votes in `workspace.bins`. Returns their number."
+    """Make draw number `draw`, leave its votes in `workspace.bins`, and return their number.
+
+    The voting columns are left in `workspace.places`, and any `pivots` are filled with indices into those.
+    `crossings` is as for `_draw`.
+    """
     lines, laid, places, points, ratios, bins, _, by_value = workspace
     _draw(key, draw, panel.starts.size - 1, panel.positions, crossings, lines)
     count = _load(panel, lines, laid, places, points)
@@ -171,7 +190,7 @@ def _cast(
 # %% ../../../nbs/search/seeds/01_voting.ipynb #c35e9b02
 @kernel_part
 def _may_beat(seen: Any, expected: Any, floor: Any) -> bool:
-    "A score is at most (c − u)(√(c/u) − 1), which needs no logarithm."
+    "Decide whether `seen` votes, where `expected` are usual, could score over `floor`."
     extra = seen - expected
     return (seen > 1) & (extra > 0) & (extra * extra * seen > expected * (floor + extra) * (floor + extra))
 
@@ -180,7 +199,11 @@ def _may_beat(seen: Any, expected: Any, floor: Any) -> bool:
 def _best_bin(
     counts: Array, usual: Array, resolution: int, bins: Array, n_bins: int, total: Any, floor: Any
 ) -> tuple[float, Any]:
-    "The best score above `floor`, and its bin: among the first `n_bins` of `bins`, or else among all."
+    """Return the best score over `floor` at one resolution, and its bin; or zeros if there is none.
+
+    `counts` and `usual` hold votes and usual shares, by resolution and bin, and `total` turns a share into
+    votes. Only the bins that hold the first `n_bins` fine `bins` are visited, or all if `n_bins` is 0.
+    """
     shift, listed, best, winner = _SHIFTS[resolution], n_bins > 0, 0.0, np.int64(0)
     if not listed:
         hopeful = np.int32(0)
@@ -204,7 +227,10 @@ _FEW = 48  # votes; under this, visiting the votes is quicker than visiting the 
 
 @kernel_part
 def _count(bins: Array, count: int, counts: Array, crowded: Array) -> int:
-    "Add a draw's votes to `counts`. Returns the number of bins that it lists in `crowded`."
+    """Add the first `count` votes in `bins` to `counts`, which is by resolution and bin.
+
+    The fine bins that get several votes are listed in `crowded`, and their number is returned.
+    """
     n_crowded, crowd = 0, 2 + (count > 64) + (count > 1024)
     for slot in range(count):
         place = np.uint64(bins[slot])
@@ -224,7 +250,10 @@ def _count(bins: Array, count: int, counts: Array, crowded: Array) -> int:
 # %% ../../../nbs/search/seeds/01_voting.ipynb #42b0ddd4
 @kernel_part
 def _lead(leaders: Array, resolution: int, score: float, draw: float, winner: float) -> None:
-    "`leaders` holds a score, a draw and a bin for each resolution and place."
+    """Insert a peak among the leaders of its resolution, unless it is too weak or its score is there already.
+
+    `leaders[resolution, place]` holds a score, a draw and a bin, with the best score first.
+    """
     better = 0
     for place in range(leaders.shape[1]):
         if leaders[resolution, place, 0] == score:
@@ -252,7 +281,11 @@ def _tally(
     counts: Array,
     leaders: Array,
 ) -> None:
-    "Fill in the `leaders`. Without `usual`, only add up the votes."
+    """Make `draws` draws, and keep their best peaks in `leaders`, as `_lead` does.
+
+    `usual` holds the usual shares and `counts` starts as zeros, both by resolution and bin. If `usual` is
+    empty, nothing is scored and the votes of all draws add up in `counts[2]`. The rest is as for `_cast`.
+    """
     bins, crowded, record = workspace.bins, workspace.crowded, 0.0
     for draw in range(draws):
         count = _cast(panel, crossings, key, draw, workspace, pivots)
@@ -275,7 +308,7 @@ def _tally(
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #be3ba47f
 def _usual_shares(fine: Array) -> Array:
-    "Each bin's share of the pilot's votes, but no less than an even part of the bin above it."
+    "Return each bin's share of the pilot's `fine` counts, but no less than an even part of the coarser bin."
     usual, floor, total = np.zeros((len(_SHIFTS), _BINS), np.float32), np.array([0.05]), max(fine.sum(), 1)
     for resolution, shift in enumerate(_SHIFTS):
         parts, shares = (_BINS >> shift) // len(floor), fine.reshape(-1, 1 << shift).sum(axis=1) / total
@@ -284,18 +317,22 @@ def _usual_shares(fine: Array) -> Array:
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #eccf1db2
 class Batch(NamedTuple):
+    "One task of voting: so many draws of one kind, from a pool of rows or of columns."
+
     axis: int  # 0 draws rows, 1 draws columns
     pool: int  # the number of lines to draw from
     draws: int
     rank: int
-    affine: bool
+    affine: bool  # whether the block may have a translation
     sparse: bool  # every other draw follows an entry
-    key: int = 0
+    key: int = 0  # decides the pool and every draw
     balanced: bool = False  # bring the lines to a common size first
     floor: float = 0.0  # a value, in the panel's units, that casts no vote
 
 
 class Peak(NamedTuple):
+    "A bin with unusually many votes, with the lines that were drawn and those that voted for it."
+
     score: float
     resolution: int
     batch: Batch
@@ -304,7 +341,7 @@ class Peak(NamedTuple):
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #c26bd841
 def _crossings(panel: Panel, sparse: bool) -> tuple[Array, Array]:
-    "For each position, the lines that have an entry there."
+    "Return where each column's list starts, and the lists of rows with an entry; both empty unless `sparse`."
     if not sparse:
         return np.empty(0, np.int64), np.empty(0, np.int32)
     from scipy.sparse import csr_array
@@ -318,7 +355,7 @@ def _crossings(panel: Panel, sparse: bool) -> tuple[Array, Array]:
 def _leaders(
     panel: Panel, crossings: tuple[Array, Array], batch: Batch, workspace: _Workspace, pivots: Array | None
 ) -> Array:
-    "More of them in a tiny panel, where they are cheap to examine."
+    "Run the pilot and then the batch, and return the score, draw and bin of each resolution's best peaks."
     leaders = np.zeros((len(_SHIFTS), 4 + min(28, 4096 // (panel.values.size + 1)), 3))
     counts, pilot = np.zeros((len(_SHIFTS), _BINS), np.int32), min(batch.draws, 64) + batch.draws // 32
     unknown = np.empty((0, 0), np.float32)
@@ -331,7 +368,7 @@ def _leaders(
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #8a11a95f
 def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> list[Peak]:
-    "The best peaks at each resolution, with lines numbered as in the panel."
+    "Return the batch's best peaks at each resolution, with lines numbered as in the panel."
     (workspace, pivots), peaks = _workspace(panel.width, batch.rank, batch.affine), []
     for resolution, leaders in enumerate(_leaders(panel, crossings, batch, workspace, pivots)):
         for score, draw, winner in leaders[leaders[:, 0] > 0].tolist():
@@ -345,7 +382,7 @@ def count_votes(panel: Panel, crossings: tuple[Array, Array], batch: Batch) -> l
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #77a70b64
 def _balanced(panel: Panel) -> Panel:
-    "Lines of very different sizes would each have their own usual ratios. Powers of 2 keep ties intact."
+    "Return the panel with each line multiplied by a power of 2 that brings it near the median line's size."
     lengths = np.diff(panel.starts)
     if not (filled := lengths > 0).any():
         return panel
@@ -359,8 +396,9 @@ def _balanced(panel: Panel) -> Panel:
         panel._replace(values=np.ldexp(panel.values, shifts.repeat(lengths[filled]))) if shifts.any() else panel
     )
 
-
+# %% ../../../nbs/search/seeds/01_voting.ipynb #ff6a190c
 def _prepared(panel: Panel, batch: Batch) -> tuple[Panel, tuple[Array, Array]]:
+    "Return the panel without its floor and balanced, if the batch asks for those, and its crossings."
     if batch.floor:
         kept = panel.values != np.float32(batch.floor)
         starts = np.concatenate([[0], kept.cumsum()])[panel.starts]
@@ -369,7 +407,7 @@ def _prepared(panel: Panel, batch: Batch) -> tuple[Panel, tuple[Array, Array]]:
 
 # %% ../../../nbs/search/seeds/01_voting.ipynb #44b20726
 def vote(matrix: Matrix, batch: Batch) -> list[Peak]:
-    "The best peaks of a batch."
+    "Make the draws of a batch, and return its best peaks, with lines numbered as in the matrix."
     side = matrix.T if batch.axis else matrix
     if batch.pool < side.shape[0]:
         pool = np.sort(np.random.default_rng(batch.key).choice(side.shape[0], batch.pool, replace=False))

@@ -30,6 +30,7 @@ from .tight_blocks import Lines, expand
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #c7c7564a
 def _within_tol(matrix: Matrix, background: Background, fit: Fit, question: Question) -> list[Scored | None]:
+    "Return the blocks within the question's tolerance that `fit` leads to, with None for any failed attempt."
     goal, share, reached = question.goal, question.outliers, list[Scored | None]()
     starts = (
         [expanded.fit]
@@ -48,7 +49,7 @@ def _within_tol(matrix: Matrix, background: Background, fit: Fit, question: Ques
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #56103d30
 def _near_own_error(matrix: Matrix, background: Background, fit: Fit, question: Question) -> list[Scored]:
-    "Two points for a frontier: at a little over the start's own error, and at half as much again."
+    "Return up to two points for a frontier: `fit` grown at 1.25 times its own error, and at 1.9 times."
     error, reached = error_of(matrix.take(fit.rows, fit.cols), fit, question.norm), []
     for factor in 1.25, 1.9:
         goal = question.goal._replace(tol=max(factor * error, finest_tolerance(background.scale)), enough=2**15)
@@ -59,6 +60,7 @@ def _near_own_error(matrix: Matrix, background: Background, fit: Fit, question: 
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #d06c5104
 def _rests_on_floors(matrix: Matrix, fit: Fit) -> bool:
+    "Decide whether the block is only a shifted floor, in which each row repeats a least value of its own."
     rows = fit.rows[spaced(len(fit.rows), 32)]
     inside = matrix.take(rows, fit.cols)
     floors = np.fmin.reduce(inside, axis=1)[:, None]
@@ -69,8 +71,9 @@ def _rests_on_floors(matrix: Matrix, fit: Fit) -> bool:
     elsewhere = matrix.take(np.setdiff1d(spaced(matrix.shape[0], 256), rows), spaced(matrix.shape[1], 256))
     return bool(np.mean(ragged & ~np.isin(floors[:, 0], elsewhere)) > 0.5)
 
-
+# %% ../../../nbs/search/tight/10_candidates.ipynb #4564b599
 def _counts(fit: Fit, matrix: Matrix, question: Question) -> bool:
+    "Decide whether a block is worth keeping: not bare, not predicted by covariates, and no shifted floor."
     if bare(fit, matrix, question) or is_known(question.covariates, fit.rows, fit.cols):
         return False
     if question.tol or question.aim != "surprise":
@@ -79,11 +82,12 @@ def _counts(fit: Fit, matrix: Matrix, question: Question) -> bool:
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #adc9f70a
 def bare(fit: Fit, matrix: Matrix, question: Question) -> bool:
+    "Decide whether `fit` is a square of side k+1, too small to mean anything, that the user did not ask for."
     return not question.bare_squares and fit.shape == (fit.free[1] + 1, fit.free[0] + 1) != matrix.shape
 
 
 def refine(matrix: Matrix, fit: Fit, question: Question, layer: Lines | None = None) -> list[Scored]:
-    "The blocks that `fit` leads to."
+    "Return the candidates that the start `fit` leads to. `layer` holds the lines of any layer it came from."
     background, reached = background_of(matrix, question.background), list[Scored | None]()
     if question.aim == "frontier":
         reached += _near_own_error(matrix, background, fit, question)
@@ -100,7 +104,7 @@ _START_SIDE = 48  # lines; more would not make the first fit better
 def examine_lines(
     matrix: Matrix, task: tuple[Array, Array, Question], layer: Lines | None = None
 ) -> list[Scored]:
-    "The candidates that some sorted rows and columns lead to."
+    "Return the candidates that the sorted rows and columns in `task` lead to, under each of its models."
     rows, cols, question = task
     rows, cols = rows[spaced(len(rows), _START_SIDE)], cols[spaced(len(cols), _START_SIDE)]
     fits = (fresh_fit(matrix.take(rows, cols), rows, cols, free) for free in question.models)
@@ -108,17 +112,19 @@ def examine_lines(
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #925cf3c9
 def examine_start(matrix: Matrix, task: tuple[Array, Array, Question]) -> list[Scored]:
-    "The candidates that the rows and columns of a layer lead to."
+    "Return the candidates that the rows and columns of a layer lead to."
     return examine_lines(matrix, task, layer=task[:2])
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #3017e4ed
 class _Rescaled(Matrix):
-    "Another matrix, with each row shifted and each line divided by a factor of its own."
+    "This view shows another matrix with each row shifted, and each line divided by a unit of its own."
 
     def __init__(self, base: Matrix, shifts: Array | None, row_units: Array, col_units: Array) -> None:
+        "Keep the matrix `base`, the shift of each row (or None), and the unit of each row and column."
         self.base, self.shifts, self.units, self.shape = base, shifts, (row_units, col_units), base.shape
 
     def take(self, rows: Array, cols: Array) -> Array:
+        "Return the entries of `rows` by `cols`, shifted and divided by their units."
         window = self.base.take(rows, cols)
         if self.shifts is not None:
             window -= self.shifts[rows, None]
@@ -128,11 +134,12 @@ class _Rescaled(Matrix):
 
     @property
     def stats(self) -> Any:
+        "Return the statistics of the base matrix, whose counts of entries serve for the view too."
         return self.base.stats
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #157cd31d
 def _focused(matrix: Matrix, peak: Peak, question: Question) -> tuple[Fit, float]:
-    "The core of a peak, turned as the peak is, and its evidence."
+    "Return the core of a peak, and its evidence. The core's rows are on the side that the peak was drawn from."
     axis, k, affine = peak.batch.axis, max(peak.batch.rank, 1), peak.batch.affine
     side, free = matrix.T if axis else matrix, (k + affine, k)
     if question.background == "pooled" or is_mostly_empty(matrix):
@@ -151,6 +158,7 @@ _EVIDENCE = 10  # nats; the best core of pure noise has less
 
 
 def _starts_of_peak(matrix: Matrix, peak: Peak, question: Question, thorough: bool) -> list[Fit]:
+    "Return the fits worth refining: the core if it has evidence, or else core and peak if `thorough`."
     (core, evidence), axis = _focused(matrix, peak, question), peak.batch.axis
     if evidence <= _EVIDENCE:
         raw = fit_of_peak(matrix.T if axis else matrix, peak.lines, peak.members, core.free)
@@ -160,7 +168,7 @@ def _starts_of_peak(matrix: Matrix, peak: Peak, question: Question, thorough: bo
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #2881bc8d
 def _constant_starts(matrix: Matrix, peak: Peak, question: Question) -> list[tuple[Array, Array]]:
-    "The largest biclique is often thin, so wider ones are sought as well."
+    "Return the rows and columns of the largest biclique of a rank-0 peak's value, and of wider ones."
     side, starts = matrix.T if peak.batch.axis else matrix, []
     rows = side.rows_touching(peak.members)
     if len(rows) * len(peak.members) > 2**20:
@@ -177,6 +185,7 @@ def _constant_starts(matrix: Matrix, peak: Peak, question: Question) -> list[tup
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #2fe30e1c
 def _examine_constant(matrix: Matrix, peak: Peak, question: Question) -> list[Scored]:
+    "Return the candidates that grow from the constant blocks of a peak of rank 0."
     background, reached = background_of(matrix, question.background), []
     goal = question.goal._replace(tol=question.tol or finest_tolerance(matrix.stats.scale))
     for lines, free in product(_constant_starts(matrix, peak, question), question.models):
@@ -188,6 +197,7 @@ def _examine_constant(matrix: Matrix, peak: Peak, question: Question) -> list[Sc
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #3abb4d1e
 def examine_peak(matrix: Matrix, task: tuple[Peak, Question, bool]) -> list[Scored]:
+    "Return the candidates that a peak leads to. `task` is the peak, the question, and whether to be thorough."
     peak, question, thorough = task
     reached = _examine_constant(matrix, peak, question) if peak.batch.rank == 0 else []
     for fit in _starts_of_peak(matrix, peak, question, thorough):
@@ -199,7 +209,7 @@ def examine_peak(matrix: Matrix, task: tuple[Peak, Question, bool]) -> list[Scor
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #eddb974c
 def examine_thin(matrix: Matrix, task: tuple[Peak, Question]) -> list[Scored]:
-    "Keep the drawn lines, and take every crossing line that follows them."
+    "Return the candidates that a peak leads to when it is refined as it is, without seeking its core."
     peak, question = task
     side, reached = matrix.T if peak.batch.axis else matrix, []
     for free in question.models:
@@ -209,7 +219,7 @@ def examine_thin(matrix: Matrix, task: tuple[Peak, Question]) -> list[Scored]:
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #e18895a4
 def whole_fit(matrix: Matrix, free: tuple[int, int]) -> Fit:
-    "A fit of the lines with the most informative entries, up to half a million cells."
+    "Return a fit of the lines with the most informative entries, up to half a million cells."
     _, _, row_counts, col_counts = matrix.stats
     n, m = int(np.count_nonzero(row_counts)), int(np.count_nonzero(col_counts))
     a, b = min(n, max(724, 2**19 // max(m, 1))), min(m, max(724, 2**19 // max(n, 1)))
@@ -218,6 +228,7 @@ def whole_fit(matrix: Matrix, free: tuple[int, int]) -> Fit:
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #87a36531
 def examine_whole(matrix: Matrix, question: Question) -> list[Scored]:
+    "Return the candidates that the whole matrix leads to, if one fit of it is promising or it is small."
     reached = []
     for fit in (whole_fit(matrix, free) for free in question.models):
         window = matrix.take(fit.rows, fit.cols)
@@ -238,7 +249,7 @@ def examine_whole(matrix: Matrix, question: Question) -> list[Scored]:
 
 # %% ../../../nbs/search/tight/10_candidates.ipynb #1c52203a
 def whole_block(matrix: Matrix, question: Question) -> Scored | None:
-    "All the lines that may join a block, if a fit leaves under a third of the entries' usual differences."
+    "Return the block of all lines that may join one, or None unless it fits three times as well as a constant."
     for fit in [] if is_mostly_empty(matrix) else (whole_fit(matrix, free) for free in question.models):
         window = matrix.take(fit.rows, fit.cols)
         seen, fit = window == window, refit(window, fit, 4)

@@ -23,42 +23,50 @@ from .fitting import NO_ROOM, Fit, RowTable, fit_rows, fresh_fit, measure, refit
 # %% ../../../nbs/search/tight/02_cores.ipynb #618e9237
 @kernel_part
 def standing_of(observed: Any, nonzero: Any, demands: tuple[float, float]) -> Any:
+    """Return a line's standing, which is at least 1 if it meets both `demands` of `LineRule.demands`.
+
+    `observed` and `nonzero` count its entries, and may be arrays with a count for each line.
+    """
     return np.minimum(observed / demands[0], nonzero * demands[1] / np.maximum(observed, 1.0))
 
 
 class LineRule(NamedTuple):
+    "The rule on how many holes and zeros a line of a block may have."
+
     min_observed: float = 0.5
 
     def demands(self, length: int, free: tuple[int, int]) -> tuple[float, float]:
-        "The entries that a row must have, and among how many of them one must not be zero."
+        "Return how many entries a row must have, and among how many of them one must not be zero."
         return max(free[0] + 1.0, self.min_observed * length - 1e-9), 2.0 * min(free)
 
     def standing(self, observed: Array, nonzero: Array, length: int, free: tuple[int, int]) -> Array:
-        "At least 1 for the rows that may join a block `length` columns wide."
+        "Return each row's standing: at least 1 if it may join a block `length` columns wide."
         return standing_of(observed, nonzero, self.demands(length, free))
 
     def eligible_rows(self, matrix: Matrix, fit: Fit) -> Array:
-        "The rows that store enough entries in the columns of `fit` to have a chance."
+        "Return the rows that may store enough entries in the columns of `fit`; all rows of a dense matrix."
         return matrix.rows_touching(fit.cols, min(self.min_observed, 0.5 / min(fit.free)))
 
 # %% ../../../nbs/search/tight/02_cores.ipynb #8cef995e
 def scales_of(limits: Array) -> Array:
-    "A gap may have no limit, and needs none."
+    "Return one over each limit: over `NO_ROOM` for a limit of zero, and 1 for a gap that has no limit."
     return 1 / np.nan_to_num(limits, nan=1.0).clip(0.5 / NO_ROOM)
 
 
 class Scales(NamedTuple):
-    "Looks up the scales of any cells of a matrix whose cells have limits of their own."
+    "A source of scales for any cells of a matrix whose cells have limits of their own."
 
     limits: Limits
     matrix: Matrix  # as it was before any cell was hidden or changed
 
     @property
     def T(self) -> "Scales":
+        "The scales of the transposed matrix."
         table, share = self.limits
         return Scales(Limits(None if table is None else table.T, share), self.matrix.T)
 
     def take(self, rows: Array, cols: Array) -> Array:
+        "Return the scales of the cells `rows` by `cols`."
         values = self.matrix.take(rows, cols) if self.limits.share else np.empty((len(rows), len(cols)))
         return scales_of(self.limits.part(rows, cols).on(values))
 
@@ -66,7 +74,7 @@ class Scales(NamedTuple):
 def map_scaled(
     matrix: Matrix, function: Callable[..., Any], rows: Array, cols: Array, scales: Scales | None
 ) -> Sequence[Any]:
-    "As `map_strips`. If there are `scales`, `function` gets those of the strip as well."
+    "Return `function` of each strip of `rows` by `cols`. If there are `scales`, it gets the strip's as well."
     if scales is None:
         return matrix.map_strips(function, rows, cols)
     return in_threads(
@@ -77,6 +85,7 @@ def map_scaled(
 def _scan_strip(
     right: Array, free: int, tol: float, slack: float, strip: Array, scales: Array | None = None
 ) -> tuple[Array, RowTable]:
+    "Fit each row of `strip` to the columns' factor `right`, and return the rows' weights and their sums."
     left = fit_rows(strip, right, free, scales=scales)
     if slack:
         left = fit_rows(strip, right, free, left, slack, scales)
@@ -86,7 +95,7 @@ def _scan_strip(
 def scan(
     matrix: Matrix, rows: Array, fit: Fit, tol: float = np.inf, slack: float = 0.0, scales: Scales | None = None
 ) -> tuple[Array, RowTable]:
-    "The weights of `rows` on the columns of `fit`, and how well each fits."
+    "Return the weights of `rows` on the columns of `fit`, and the sums that tell how well each row fits."
     parts = map_scaled(matrix, partial(_scan_strip, fit.right, fit.free[0], tol, slack), rows, fit.cols, scales)
     if len(parts) == 1:
         return parts[0]
@@ -99,7 +108,10 @@ _CORE_SIDE = 48
 
 @kernel_part
 def _fill_sines(table: RowTable, free: int, demands: tuple[float, float], sines: Array) -> int:
-    "NaN for a row that may not join. Returns the number of the others."
+    """Write each row's sine to `sines`, from its sums in `table`, and return how many rows may join.
+
+    A row that does not meet the `demands` gets NaN. `free` is the number of a row's weights.
+    """
     able = 0
     for i in range(sines.size):
         observed, sines[i] = table.observed[i], np.nan
@@ -113,7 +125,11 @@ def _fill_sines(table: RowTable, free: int, demands: tuple[float, float], sines:
 def _weigh_closest(
     table: RowTable, free: Any, demands: Any, shape: tuple[int, int], sines: Array, order: Array
 ) -> tuple[int, float]:
-    "How many rows of `order` give the most evidence, and that evidence. `shape` is n by b."
+    """Return how many of the closest rows give the most evidence, and that evidence.
+
+    `table` holds the rows' sums, and `shape` the matrix's height and the block's width. `sines` receives
+    each row's sine, and `order` the places of the closest rows, the closest first.
+    """
     (n, b), able = shape, _fill_sines(table, free[0], demands, sines)
     if able <= free[1]:
         return 0, -np.inf
@@ -128,22 +144,23 @@ def _weigh_closest(
             best, most = a, evidence
     return best, most
 
-
+# %% ../../../nbs/search/tight/02_cores.ipynb #5ed44fa9
 def _closest(table: RowTable, free: tuple[int, int], rule: LineRule, n: int, b: int) -> tuple[Array, float]:
+    "Return the places in `table` of the rows that give the most evidence, out of `n`, and that evidence."
     sines, order = np.empty(length := len(table.squares)), np.empty(min(length, _CORE_SIDE), np.int64)
     count, evidence = _weigh_closest(table, free, rule.demands(b, free), (n, b), sines, order)
     return np.sort(order[:count]), evidence
 
 
 def closest_rows(matrix: Matrix, fit: Fit, rule: LineRule) -> tuple[Fit, float]:
-    "`fit` with the rows that give the most evidence, and that evidence."
+    "Return `fit` with the rows that give the most evidence, and that evidence; −∞ if too few may join."
     left, table = scan(matrix, rows := rule.eligible_rows(matrix, fit), fit)
     chosen, evidence = _closest(table, fit.free, rule, matrix.shape[0], len(fit.cols))
     return Fit(rows[chosen], fit.cols, left[chosen], fit.right, fit.free) if len(chosen) else fit, evidence
 
 # %% ../../../nbs/search/tight/02_cores.ipynb #8a656b45
 def focus(matrix: Matrix, fit: Fit, rule: LineRule) -> tuple[Fit, float]:
-    "Choose rows and columns in turn while the evidence grows."
+    "Choose rows and columns in turn while the evidence grows, and return the core with its evidence."
     best, most, sides = fit, -np.inf, (matrix, matrix.T)
     for step in range(8):
         fit, evidence = closest_rows(sides[step % 2], fit, rule)
@@ -156,6 +173,6 @@ def focus(matrix: Matrix, fit: Fit, rule: LineRule) -> tuple[Fit, float]:
 
 
 def fit_of_peak(matrix: Matrix, lines: Array, members: Array, free: tuple[int, int]) -> Fit:
-    "The fit of a peak on rows, thinned to the width of a core."
+    "Return a fit of a peak's rows `lines` on its columns `members`, thinned to the width of a core."
     members = members[:: -(-len(members) // _CORE_SIDE)]
     return fresh_fit(matrix.take(lines, members), lines, members, free, sweeps=1)

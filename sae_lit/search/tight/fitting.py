@@ -15,7 +15,7 @@ from ...foundations.compiling import Array, inner_kernel, kernel_part, summing_k
 
 # %% ../../../nbs/search/tight/01_fitting.ipynb #44391cd6
 class Fit(NamedTuple):
-    "A block approximated by `left @ right.T`."
+    "Some rows and columns of a matrix, with factors such that `left @ right.T` approximates their block."
 
     rows: Array
     cols: Array
@@ -26,18 +26,25 @@ class Fit(NamedTuple):
 
     @property
     def T(self) -> "Fit":
+        "The same fit, as a block of the transposed matrix."
         return Fit(self.cols, self.rows, self.right, self.left, self.free[::-1])
 
     @property
     def shape(self) -> tuple[int, int]:
+        "The numbers of rows and of columns."
         return len(self.rows), len(self.cols)
 
     def part(self, rows: Array | slice, cols: Array | slice) -> "Fit":
+        "Return the fit of some of its lines, given by their places in the block, with their weights unchanged."
         return Fit(self.rows[rows], self.cols[cols], self.left[rows], self.right[cols], self.free)
 
 # %% ../../../nbs/search/tight/01_fitting.ipynb #eff63f25
 @kernel_part
 def row_residual(window: Array, basis: Array, weights: Array, i: int, out: Array) -> None:
+    """Write the residuals of row `i` of `window` to `out`; they are NaN where an entry is missing.
+
+    `basis` is the columns' factor, transposed, and `weights` is the rows' factor.
+    """
     for j in range(out.size):
         out[j] = window[i, j] - weights[i, 0] * basis[0, j]
     for p in range(1, len(basis)):
@@ -47,6 +54,7 @@ def row_residual(window: Array, basis: Array, weights: Array, i: int, out: Array
 
 @kernel_part
 def cell_residual(window: Array, left: Array, right: Array, i: int, j: int) -> float:
+    "Return `window[i, j]` less its fitted value, from the rows' factor `left` and the columns' `right`."
     residual = window[i, j]
     for p in range(left.shape[1]):
         residual -= left[i, p] * right[j, p]
@@ -55,7 +63,10 @@ def cell_residual(window: Array, left: Array, right: Array, i: int, j: int) -> f
 # %% ../../../nbs/search/tight/01_fitting.ipynb #1cd6e710
 @kernel_part
 def _excess(residual: Array, slack: float, active: Array) -> float:
-    "Shrink `residual` by `slack`, mark the entries beyond it, and return the loss."
+    """Move each `residual` towards zero by `slack`, in place, and return the sum of squares that is left.
+
+    `active` receives each cell's weight in the normal equations.
+    """
     loss = 0.0
     for j in range(residual.size):
         # Steps end right at the slack, where rounding must not decide. False for NaN.
@@ -68,7 +79,12 @@ def _excess(residual: Array, slack: float, active: Array) -> float:
 # %% ../../../nbs/search/tight/01_fitting.ipynb #f08ba091
 @kernel_part
 def newton_step(basis: Array, excess: Array, active: Array, system: Array) -> None:
-    "Solve the normal equations into the last column of `system`. A dependent direction gets no step."
+    """Solve the normal equations, and leave the step for the weights in the last column of `system`.
+
+    `basis` is the columns' factor, transposed. `excess` holds each cell's pull and `active` its weight;
+    `active` is overwritten, and must have at least k places. `system` is k by k+1, for k free weights. A
+    dependent direction gets no step.
+    """
     free = len(system)
     for p in range(free):
         pull = 0.0
@@ -103,6 +119,11 @@ def _fit_rows(
     active: Array,
     system: Array,
 ) -> None:
+    """Improve the `weights` of each row of `window` in place, by up to `steps` trials of a Newton step.
+
+    `basis` is the columns' factor, transposed. `excess`, `active` and `system` are scratch for
+    `newton_step`.
+    """
     free = len(system)
     for i in range(len(window)):
         row_residual(window, basis, weights, i, excess)
@@ -130,7 +151,7 @@ def _fit_rows(
 # %% ../../../nbs/search/tight/01_fitting.ipynb #eb4dc57e
 @kernel_part
 def _probe(window: Array, i: int, basis: Array, weight: float, slack: float) -> tuple[float, float]:
-    "At rank 1, a row's loss and its Newton step take one pass and no scratch space."
+    "Return the loss of row `i` of `window`, fitted as `weight` times the pattern `basis`, and its Newton step."
     loss = pull = curvature = 0.0
     for j in range(basis.size):
         residual = window[i, j] - weight * basis[j]
@@ -141,9 +162,10 @@ def _probe(window: Array, i: int, basis: Array, weight: float, slack: float) -> 
         curvature += (1.0 if beyond else (1e-3 if slack else 0.0)) * basis[j] * basis[j]
     return loss, pull / curvature if curvature > 0 else 0.0
 
-
+# %% ../../../nbs/search/tight/01_fitting.ipynb #4c2d7297
 @inner_kernel
 def _fit_rank_one(window: Array, basis: Array, weights: Array, slack: float, steps: int) -> None:
+    "Do what `_fit_rows` does, at rank 1: `basis` is one pattern, and `weights` has one number for each row."
     for i in range(len(window)):
         loss, step = _probe(window, i, basis, weights[i], slack)
         if not slack:
@@ -173,7 +195,11 @@ def _fit_scaled_rows(
     own: Array,
     scratch: Any,
 ) -> None:
-    "`own` takes one row's scaled entries, and then its scaled basis."
+    """Do what `_fit_rows` does, with each residual multiplied by its cell's entry in `scales`.
+
+    `own` is scratch for one row's scaled entries and, below them, its scaled basis. `scratch` holds the
+    three scratch arrays of `_fit_rows`.
+    """
     excess, active, system = scratch
     for i in range(len(window)):
         for j in range(window.shape[1]):
@@ -192,7 +218,11 @@ def fit_rows(
     slack: float = 0.0,
     scales: Array | None = None,
 ) -> Array:
-    "Each row's weights: by least squares, or with a `slack`, improved from `start`."
+    """Return the weights that fit each row of `window` to the columns' factor `right`.
+
+    Only the first `free` weights are chosen. Without `slack` they are those of least squares. With it they
+    are improved from `start`, towards residuals within the slack. Any `scales` multiply the residuals.
+    """
     if start is None:
         weights = np.zeros((len(window), right.shape[1]))
         weights[:, free:] = 1
@@ -218,6 +248,11 @@ def fit_rows(
 def _measure(
     window: Array, basis: Array, weights: Array, tol: float, residual: Array, table: Array, cost: Array
 ) -> None:
+    """Write the five sums of `RowTable` for each row of `window` to a column of `table`.
+
+    `basis` is the columns' factor, transposed, `weights` the rows' factor, and `residual` scratch for one
+    row. Unless `cost` is empty, it receives the cost of each cell in the rows that have a miss.
+    """
     per_tol = 1 / tol
     for i in range(len(window)):
         row_residual(window, basis, weights, i, residual)
@@ -244,6 +279,8 @@ def _measure(
 
 # %% ../../../nbs/search/tight/01_fitting.ipynb #9e8f0163
 class RowTable(NamedTuple):
+    "Five sums for each row of a window, which tell how well a fit describes it."
+
     squares: Array  # of the residual
     energy: Array  # squares of the entries
     observed: Array
@@ -254,7 +291,10 @@ class RowTable(NamedTuple):
 def measure(
     window: Array, left: Array, right: Array, tol: float, cost: Array | None = None, scales: Array | None = None
 ) -> RowTable:
-    "Sums over each row. `cost`, if given, is a float32 array of zeros to fill."
+    """Return the sums that tell how well `left @ right.T` fits each row of `window`.
+
+    `cost`, if given, is a float32 array of zeros that receives the cost of each cell beyond `tol`.
+    """
     if scales is not None:  # a miss by over a hundred limits says no more than one by a hundred
         scaled = ((window - left @ right.T) * scales).clip(-100 * tol, 100 * tol)
         zeros = np.zeros((len(left), 1)), np.zeros((len(right), 1))
@@ -266,6 +306,7 @@ def measure(
 
 # %% ../../../nbs/search/tight/01_fitting.ipynb #090f9246
 def flip(window: Array) -> Array:
+    "Return the transpose of `window`, contiguous in memory as the kernels need it."
     return np.ascontiguousarray(window.T)
 
 
@@ -277,7 +318,7 @@ def refit(
     flipped: Array | None = None,
     scales: Array | None = None,
 ) -> Fit:
-    "Fit the columns, then the rows, `sweeps` times. `flipped` saves transposing `window` again."
+    "Return `fit` after `sweeps` turns of fitting columns, then rows. `flipped` is `flip(window)`, if at hand."
     flipped, left, right = flip(window) if flipped is None else flipped, fit.left, fit.right
     for _ in range(sweeps):
         right = fit_rows(flipped, left, fit.free[1], right, slack, None if scales is None else scales.T)
@@ -286,7 +327,7 @@ def refit(
 
 # %% ../../../nbs/search/tight/01_fitting.ipynb #d8760d5a
 def fresh_fit(window: Array, rows: Array, cols: Array, free: tuple[int, int], sweeps: int = 2) -> Fit:
-    "A least-squares fit of `window`, which holds the entries of `rows` by `cols`."
+    "Return a least-squares fit, made from no start, of `window`, which holds the entries of `rows` by `cols`."
     if free[0] < free[1]:
         return fresh_fit(flip(window), cols, rows, free[::-1], sweeps).T
     right = np.zeros((len(cols), free[0]))
@@ -303,7 +344,7 @@ def fresh_fit(window: Array, rows: Array, cols: Array, free: tuple[int, int], sw
 
 
 def residual_of(window: Array, fit: Fit, scales: Array | None = None) -> Array:
-    "Zero where an entry is missing."
+    "Return the entries less their fitted values, times any `scales`, with zero where an entry is missing."
     residual = window - np.einsum("ip,jp->ij", fit.left, fit.right)
     residual[np.isnan(residual)] = 0
     return residual if scales is None else residual * scales

@@ -14,6 +14,7 @@ from .growth import error_of
 
 # %% ../../../nbs/search/tight/13_gaps.ipynb #b7921e4b
 def _ridge(targets: Array, basis: Array, precisions: Array) -> Array:
+    "Return each row's ridge coefficients on `basis`, given a target and a precision for each of its cells."
     count = basis.shape[1]
     products = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
     systems = (precisions @ products).reshape(-1, count, count) + np.eye(count)
@@ -25,6 +26,11 @@ _SHARPEST = 1e14  # a precision, over that of the prior
 
 
 def _shrunk(targets: Array, basis: Array, noise: float, limits: Array) -> Array:
+    """Return each row's ridge coefficients, with precisions raised to bring its residuals within `limits`.
+
+    `targets` is NaN at the gaps, and `noise` is a variance. A row may still break a limit after the last
+    pass.
+    """
     most = _SHARPEST / max(np.sum(basis**2), 1e-290)
     precisions = (targets == targets) / max(noise, 1 / most)
     targets, pending = np.nan_to_num(targets), np.arange(len(targets))
@@ -41,12 +47,13 @@ def _shrunk(targets: Array, basis: Array, noise: float, limits: Array) -> Array:
 
 # %% ../../../nbs/search/tight/13_gaps.ipynb #47e8910e
 def _safe_steps(residuals: Array, changes: Array, limits: Array) -> Array:
-    "For each row, the share of `changes` that its fitted values can take."
+    "Return, for each row, the share of `changes` that its fitted values can take and stay within `limits`."
     room = (limits + np.sign(changes) * residuals).clip(0)
     return np.fmin.reduce(room / np.abs(changes).clip(1e-300), axis=1, initial=1.0)
 
-
+# %% ../../../nbs/search/tight/13_gaps.ipynb #10c30a11
 def _tame_rows(window: Array, fit: Fit, limits: Array) -> Fit:
+    "Return `fit` with the weights of rows that have gaps shrunk to the mean, as far as `limits` allow."
     holed, free, left = np.isnan(window).any(axis=1), fit.free[0], fit.left.copy()
     mean = left.mean(axis=0)
     _, strengths, axes = np.linalg.svd((left - mean)[:, :free], full_matrices=False)
@@ -61,7 +68,7 @@ def _tame_rows(window: Array, fit: Fit, limits: Array) -> Fit:
 
 # %% ../../../nbs/search/tight/13_gaps.ipynb #04b6f93f
 def tamed(window: Array, fit: Fit, tol: float = np.inf, norm: str = "max", scales: Array | None = None) -> Fit:
-    "A fit that still meets `tol` if `fit` did, in which lines with gaps have the most ordinary weights."
+    "Return a fit in which lines with gaps have more ordinary weights. It meets `tol` if `fit` did."
     if not np.isnan(window).any():
         return fit
     limit = max(tol * (1 - 1e-7), 1e-200) if norm == "max" else np.inf

@@ -25,9 +25,11 @@ _SLACK = 0.93  # of the tolerance
 
 
 class Goal(NamedTuple):
+    "What a block must satisfy, and when the search for it should stop."
+
     tol: float
     norm: str = "max"
-    least: tuple[int, int] = (2, 2)
+    least: tuple[int, int] = (2, 2)  # the fewest rows and columns
     rule: LineRule = LineRule()
     deadline: float = math.inf
     enough: float = math.inf  # a size at which to stop growing
@@ -36,18 +38,21 @@ class Goal(NamedTuple):
 
     @property
     def T(self) -> "Goal":
+        "The same goal, for the transposed matrix."
         return self._replace(least=self.least[::-1], scales=self.scales and self.scales.T)
 
     def scales_on(self, fit: Fit) -> Array | None:
+        "Return the scales of the fit's cells, or None if all cells share one tolerance."
         return self.scales.take(fit.rows, fit.cols) if self.scales else None
 
     @property
     def limit(self) -> float:
-        "A hair under `tol`, so that rounding never decides."
+        "The error that the search allows itself: a hair under `tol`, so that rounding never decides."
         return self.tol * (1 - 1e-7)
 
     @property
     def slack(self) -> float:
+        "The slack with which rows are fitted; 0, for least squares, unless the norm is the max norm."
         return _SLACK * self.tol if self.norm == "max" else 0.0
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #1c23d6e6
@@ -61,6 +66,7 @@ class Block(NamedTuple):
 
 
 def error_of(window: Array, fit: Fit, norm: str, scales: Array | None = None) -> float:
+    "Return the max, Frobenius or spectral norm of the fit's residual, after any `scales`. Holes count as zero."
     residual = residual_of(window, fit, scales)
     if norm != "spectral":
         return float(
@@ -71,14 +77,14 @@ def error_of(window: Array, fit: Fit, norm: str, scales: Array | None = None) ->
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #0f5eb60b
 def _squares_allowed(window: Array, fit: Fit, goal: Goal) -> float:
-    "The sum of squares that the goal allows, for a residual spread over directions as this one is."
+    "Return the sum of squares that the goal allows a residual with this one's ratio of norms."
     if goal.norm == "spectral" and (spectral := error_of(window, fit, "spectral")):
         return (goal.limit * error_of(window, fit, "fro") / spectral) ** 2
     return goal.limit**2
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #ecfeba7b
 def sound_lines(window: Array, fit: Fit, goal: Goal) -> tuple[Array, Array]:
-    "The places of the lines left once those that break the rule have gone, the worst first."
+    "Return the places of the rows and columns left once those with too many holes or zeros have gone."
     observed, nonzero = window == window, np.abs(window) > 0
     kept = [np.arange(side) for side in window.shape]
     while min(observed.shape):
@@ -101,7 +107,10 @@ def sound_lines(window: Array, fit: Fit, goal: Goal) -> tuple[Array, Array]:
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #c1b76281
 def _costs(window: Array, fit: Fit, goal: Goal, scales: Array | None) -> tuple[Array, float, float, int]:
-    "Each cell's cost, their sum, the sum allowed, and the block's size."
+    """Return each cell's cost, the block's total, the total that the goal allows, and the block's size.
+
+    In the max norm the total counts the misses. In the others it is the share of the budget that is used.
+    """
     cost = np.zeros(window.shape, np.float32)
     table = measure(window, fit.left, fit.right, goal.limit, cost if goal.norm == "max" else None, scales)
     if goal.norm == "max":
@@ -112,13 +121,14 @@ def _costs(window: Array, fit: Fit, goal: Goal, scales: Array | None) -> tuple[A
 
 
 def _cut(window: Array, fit: Fit, rows: Array, cols: Array) -> tuple[Array, Fit]:
+    "Return the window and the fit, cut down to the sorted places `rows` and `cols`."
     if len(cols) < window.shape[1]:
         window = window.take(cols, axis=1)
     return window.take(rows, axis=0) if len(rows) < len(window) else window, fit.part(rows, cols)
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #388ebcfd
 def settle(window: Array, fit: Fit, goal: Goal, to_beat: int = 0) -> Block | None:
-    "A part of the fit that meets the goal, or None once it cannot be larger than `to_beat`."
+    "Return a part of the fit that meets the goal, or None if none larger than `to_beat` is reached in time."
     least, refitted = (max(goal.least[0], fit.free[1] + 1), max(goal.least[1], fit.free[0] + 1)), False
     while fit.shape[0] >= least[0] and fit.shape[1] >= least[1] and time.time() < goal.deadline:
         scales = goal.scales_on(fit)
@@ -153,15 +163,18 @@ _NEAR = 0.4  # the share of its cells in which a row may miss; a random row miss
 
 
 class _Offer(NamedTuple):
-    "Outside rows that fit or nearly fit, the best first."
+    "The outside rows that fit a block or nearly do, the best first, with their weights."
 
     rows: Array
     left: Array
-    n_fitting: int
+    n_fitting: int  # how many of the first rows can join as they are
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #b3fae487
 def _offer(matrix: Matrix, fit: Fit, goal: Goal, spare: float) -> _Offer:
-    "`spare` is the sum of squares that the Frobenius or spectral goal still allows."
+    """Return the rows outside `fit` that fit its columns, and then those that nearly do.
+
+    `spare` is the sum of squares that a Frobenius or spectral goal still allows.
+    """
     (a, b), rows = fit.shape, goal.rule.eligible_rows(matrix, fit)
     outside = np.ones(matrix.shape[0], bool)
     outside[fit.rows] = False
@@ -184,24 +197,29 @@ def _offer(matrix: Matrix, fit: Fit, goal: Goal, spare: float) -> _Offer:
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #f3de2bab
 def has_near_misses(matrix: Matrix, fit: Fit, goal: Goal) -> bool:
-    "Whether any line outside the block fits it, or nearly does, in the max norm."
+    "Decide whether any line outside the block fits it, or nearly does, in the max norm."
     return any(len(_offer(*side, 0.0).rows) for side in ((matrix, fit, goal), (matrix.T, fit.T, goal.T)))
 
 
 def _joined(fit: Fit, offer: _Offer, count: int) -> Fit:
+    "Return `fit` with the first `count` rows of the offer added, and its rows in increasing order."
     rows = np.concatenate([fit.rows, offer.rows[:count]])
     order = np.argsort(rows)
     return Fit(rows[order], fit.cols, np.vstack([fit.left, offer.left[:count]])[order], fit.right, fit.free)
 
 
 def _spare(block: Block, goal: Goal) -> float:
+    "Return the sum of squares that the block may still add; 0 in the max norm, which has no budget."
     if goal.norm == "max":
         return 0.0
     return _squares_allowed(block.window, block.fit, goal) - error_of(block.window, block.fit, "fro") ** 2
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #b3bd360e
 def grow(matrix: Matrix, block: Block, goal: Goal) -> tuple[Block, list[_Offer]]:
-    "Add lines that fit until there are none. Also returns the last offer of rows and of columns."
+    """Add lines that fit until there are none, and return the block with its last offers of rows and columns.
+
+    There are fewer than two offers if growth stopped early, for time or because the block is large enough.
+    """
     offers: dict[int, _Offer] = {}
     axis, blocked = 0, False
     while len(offers) < 2 and block.size < goal.enough and time.time() < goal.deadline:
@@ -225,7 +243,7 @@ _SETBACK = 0.8  # a trade that falls under this share of the size seldom grows b
 def _admit(
     matrix: Matrix, block: Block, offers: list[_Offer], goal: Goal, axis: int, share: float
 ) -> Block | None:
-    "Let in near misses on one side, and settle at the other's expense."
+    "Let in near misses on side `axis`, up to `share` of its lines, and return the settled block or None."
     fit = block.fit.T if axis else block.fit
     if not len(offers[axis].rows):
         return None
@@ -237,7 +255,10 @@ def _admit(
 def _release(
     matrix: Matrix, block: Block, offers: list[_Offer], goal: Goal, axis: int, share: float
 ) -> Block | None:
-    "Let in near misses on one side, and let go of the crossing lines that then fit worst."
+    """Let in near misses on side `axis`, and drop the `share` of the crossing lines that then fit worst.
+
+    Returns the settled block, or None if there is nothing to trade or it has become too small.
+    """
     side, fit, turned = (matrix.T, block.fit.T, goal.T) if axis else (matrix, block.fit, goal)
     count = min(math.ceil(share * len(fit.cols)), len(fit.cols) - max(turned.least[1], fit.free[0] + 1))
     if count <= 0 or not len(offers[axis].rows):
@@ -262,7 +283,7 @@ _TRADES = [
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #c7ce6133
 def _widened(matrix: Matrix, fit: Fit, goal: Goal) -> Fit:
-    "`fit` with the closest outside lines added, until it has the least shape."
+    "Return `fit` with the closest outside lines added on each side that is under the goal's least shape."
     for side, least in zip((matrix, matrix.T), goal.least):
         if len(fit.rows) < least:
             rows = except_for(side.rows_touching(fit.cols), fit.rows)
@@ -275,7 +296,7 @@ def _widened(matrix: Matrix, fit: Fit, goal: Goal) -> Fit:
 
 # %% ../../../nbs/search/tight/03_growth.ipynb #374ae484
 def improve(matrix: Matrix, fit: Fit, goal: Goal, trades: int = 24) -> Block | None:
-    "The largest block that settling, growing and up to `trades` trades reach from `fit`."
+    "Return the largest block that settling, growing and up to `trades` trades reach from `fit`, or None."
     fit = _widened(matrix, fit, goal)
     if (block := settle(matrix.take(fit.rows, fit.cols), fit, goal)) is None:
         return None

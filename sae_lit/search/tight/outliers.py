@@ -23,12 +23,12 @@ from .score import WILD, Scored, surprise
 
 # %% ../../../nbs/search/tight/08_outliers.ipynb #9ff96269
 def _room(observed: Array, share: float) -> Array:
-    "How many cells a line with so many `observed` ones may set aside."
+    "Return how many cells a line with so many `observed` ones may set aside."
     return np.floor(share * observed + 1e-9).astype(int)
 
 
 def set_aside(residual: Array, wild: Array, share: float) -> Array:
-    "A mask of the worst `wild` cells, with at most `share` of each line."
+    "Return a mask of the worst `wild` cells, which takes at most `share` of each line's observed cells."
     seen, aside = residual == residual, np.zeros(wild.shape, bool)
     row_room, col_room = (_room(seen.sum(axis), share).tolist() for axis in (1, 0))
     for i, j in np.argwhere(wild)[np.argsort(-np.abs(residual[wild]), kind="stable")].tolist() if share else []:
@@ -38,14 +38,16 @@ def set_aside(residual: Array, wild: Array, share: float) -> Array:
 
 # %% ../../../nbs/search/tight/08_outliers.ipynb #ed630233
 def _reach(goal: Goal, shape: tuple[int, int]) -> float:
+    "Return the largest residual that a cell of a block of this `shape` may have without being an outlier."
     if goal.norm == "max":
         return goal.limit
     return goal.limit * min(
         1, WILD / (math.sqrt(math.prod(shape)) if goal.norm == "fro" else sum(map(math.sqrt, shape)))
     )
 
-
+# %% ../../../nbs/search/tight/08_outliers.ipynb #03da2b34
 def _lines_with_room(beyond: Array, seen: Array, share: float) -> list[Array]:
+    "Return the places of the rows and of the columns left once every line has room for its cells `beyond`."
     kept = [np.arange(side) for side in beyond.shape]
     while beyond.size:
         over = [
@@ -64,7 +66,7 @@ def _lines_with_room(beyond: Array, seen: Array, share: float) -> list[Array]:
 
 # %% ../../../nbs/search/tight/08_outliers.ipynb #905fd924
 def settle_with_outliers(window: Array, fit: Fit, goal: Goal, share: float) -> Scored | None:
-    "A part of `fit` that meets the goal outside its wild cells. Its surprise is left at zero."
+    "Return a part of `fit` that meets the goal outside its outliers, or None. Its surprise is left at zero."
     while True:
         beyond = np.abs(residual_of(window, fit, goal.scales_on(fit))) > _reach(goal, fit.shape)
         rows, cols = _lines_with_room(beyond, window == window, share)
@@ -83,12 +85,18 @@ def settle_with_outliers(window: Array, fit: Fit, goal: Goal, share: float) -> S
 def _misses(
     right: Array, free: int, reach: float, strip: Array, scales: Array | None = None
 ) -> tuple[Array, ...]:
+    """Fit the rows of `strip` robustly to the factor `right`.
+
+    Return their weights, a mask of the cells beyond `reach`, and each row's counts of observed and of
+    nonzero entries.
+    """
     left = robust_rows(strip, right, free, np.full(len(strip), reach / WILD), scales)
     beyond = np.abs(strip - np.einsum("ip,jp->ij", left, right)) * (1 if scales is None else scales) > reach
     return left, beyond, (strip == strip).sum(axis=1), (np.abs(strip) > 0).sum(axis=1)
 
 
 def _with_more_rows(matrix: Matrix, fit: Fit, wild: Array, goal: Goal, share: float) -> Fit:
+    "Return `fit` with the outside rows for whose misses there is room. `wild` marks its outliers so far."
     if not len(rows := except_for(matrix.rows_touching(fit.cols), fit.rows)):
         return fit
     scan = partial(_misses, fit.right, fit.free[0], _reach(goal, fit.shape))
@@ -110,7 +118,7 @@ def _with_more_rows(matrix: Matrix, fit: Fit, wild: Array, goal: Goal, share: fl
 def improve_with_outliers(
     matrix: Matrix, background: Background, fit: Fit, goal: Goal, share: float
 ) -> Scored | None:
-    "The largest block that settling and growing reach from `fit`."
+    "Return the largest block with outliers that settling and growing reach from `fit`, or None."
     if (best := settle_with_outliers(matrix.take(fit.rows, fit.cols), fit, goal, share)) is None:
         return None
     axis = failures = 0

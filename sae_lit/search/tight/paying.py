@@ -26,6 +26,11 @@ from .score import Noise, Savings, log_choose, savings, weight_costs
 # %% ../../../nbs/search/tight/06_paying.ipynb #e44f2f76
 @summing_kernel
 def _size_up(strip: Array, basis: Array, left: Array, free: int, sizes: Array, table: Array) -> None:
+    """Write each row's typical residual, observed entries and entries other than zero to a column of `table`.
+
+    The rows of `strip` are fitted by the weights `left` on `basis`, the columns' factor transposed. `free`
+    is the number of a row's weights, and `sizes` is scratch for one row.
+    """
     for i in range(len(strip)):
         row_residual(strip, basis, left, i, sizes)
         observed = nonzero = 0
@@ -38,7 +43,10 @@ def _size_up(strip: Array, basis: Array, left: Array, free: int, sizes: Array, t
 
 
 def _scan_strip(right: Array, free: int, units: Array, sigma: float, strip: Array) -> Array:
-    "For each row: the size of its residuals, its observed entries, and those that are not zero."
+    """Fit the rows of `strip` robustly to `right`, and return the table that `_size_up` makes of them.
+
+    Each column is first divided by its entry in `units`, and `sigma` is the noise after that.
+    """
     strip, right, table = strip / units, right / units[:, None], np.empty((3, len(strip)))
     left = robust_rows(strip, right, free, np.full(len(strip), sigma))
     _size_up(strip, flip(right), left, free, np.empty(len(right)), table)
@@ -49,7 +57,12 @@ def _scan_strip(right: Array, free: int, units: Array, sigma: float, strip: Arra
 def _rough_losses(
     table: Array, free: int, demands: Any, sigmas: Array, spreads: Array, naming: float, losses: Array
 ) -> tuple[int, int]:
-    "Minus each row's rough score, or NaN. Returns how many rows may join, and how many clearly pay."
+    """Write minus each row's rough score to `losses`, and return how many may join and how many clearly pay.
+
+    `table` is from `_size_up`. `sigmas` and `spreads` hold each row's noise in the block and its spread
+    under the background. A row that fails the `demands` gets NaN, and one that scores over `naming` clearly
+    pays.
+    """
     able = sure = 0
     for i in range(losses.size):
         typical, observed, losses[i] = table[0, i], table[1, i], np.nan
@@ -60,8 +73,9 @@ def _rough_losses(
             able, sure = able + 1, sure + (-losses[i] > naming)
     return able, sure
 
-
+# %% ../../../nbs/search/tight/06_paying.ipynb #ae95b299
 def _promising_rows(matrix: Matrix, background: Background, fit: Fit, noise: Noise, goal: Goal) -> Array:
+    "Return the rows, in increasing order, whose rough score is good enough to work out their exact gain."
     if not len(rows := goal.rule.eligible_rows(matrix, fit)):
         return rows
     sigmas, units = noise.factors(background, fit.rows, fit.cols)
@@ -82,7 +96,13 @@ _SPOILED = 1e6  # the loss of a row with too many wild cells
 def _choose_paying(
     saved: Savings, stretch: float, costs: Array, naming: Array, least: int, credit: int, order: Array
 ) -> tuple[int, float]:
-    "How many rows of `order` save the most, and how much. Each row's loss is left in `costs`."
+    """Return how many of the best rows save the most once they are named, and how much they save.
+
+    `saved` holds what the rows' cells save, which counts `stretch` times. `costs` comes with the cost of
+    each row's weights and is left with its loss. `naming[a]` is the cost of naming a rows, and `order`
+    receives the rows' places, the best first. At least `least` are taken, and `credit` if so many are not
+    spoiled.
+    """
     sound, free = 0, saved.best_in_rows.shape[1]
     for i in range(costs.size):
         spoiled = 3 * saved.wild[i] > saved.observed[i] - free
@@ -104,7 +124,7 @@ _NOISE_FACTORS = (1, 1.4, 2)
 def paying_rows(
     matrix: Matrix, background: Background, fit: Fit, noise: Noise, goal: Goal, credit: int = 0
 ) -> Array:
-    "The rows that belong with the columns of `fit`; at least `credit`, if so many can join at all."
+    "Return the rows that belong with the columns of `fit`; at least `credit`, if so many can join at all."
     length, fit = len(fit.cols), fit.part(slice(None), spaced(len(fit.cols), _JUDGING_COLUMNS))
     if not len(rows := _promising_rows(matrix, background, fit, noise, goal)):
         return rows

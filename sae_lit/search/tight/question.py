@@ -35,6 +35,8 @@ from .growth import Goal
 
 # %% ../../../nbs/search/tight/09_question.ipynb #4de68a40
 class BlockOptions(RunOptions, LocalOptions, total=False):
+    "These options suit every search for blocks."
+
     affine: Annotated[bool, Option(False, "Allow an offset for each row, or for each column.")]
     min_shape: Annotated[tuple[int, int] | None, Option(None, "The least number of rows, and of columns.")]
     effort: Annotated[float, Option(1.0, "Scales the work budget of each block; see `plan_effort`.")]
@@ -42,10 +44,14 @@ class BlockOptions(RunOptions, LocalOptions, total=False):
 
 # %% ../../../nbs/search/tight/09_question.ipynb #45fad615
 class SweepOptions(BlockOptions, total=False):
+    "These are the options of `sweep`: the common ones, and the norm."
+
     norm: Annotated[str, Option("max", "How errors are measured: 'max', 'fro' or 'spectral'.")]
 
 
 class PatternOptions(BlockOptions, total=False):
+    "These are the options of `decompose`: the common ones, the background, outliers and covariates."
+
     background: Annotated[
         str,
         Option(
@@ -60,8 +66,10 @@ class PatternOptions(BlockOptions, total=False):
     ]
     col_covariates: Annotated[Any, Option(None, "The same for the columns, or names in `var`.")]
 
-
+# %% ../../../nbs/search/tight/09_question.ipynb #4834cb60
 class FindOptions(SweepOptions, PatternOptions, total=False):
+    "These are the options of `find` and `find_many`: those of both groups above, and the objective."
+
     objective: Annotated[
         str | Objective | None,
         Option(
@@ -74,6 +82,8 @@ class FindOptions(SweepOptions, PatternOptions, total=False):
 # %% ../../../nbs/search/tight/09_question.ipynb #02576b90
 @dataclass(frozen=True)
 class Question:
+    "A question holds the checked settings of one search. Make one with `ask`, and vary it with `replace`."
+
     rank: int
     tol: float | None  # None chooses by surprise
     norm: str
@@ -89,24 +99,26 @@ class Question:
     deadline: float = math.inf
     wary: bool = False  # whether the lines are known to be correlated, so that most starts lead nowhere
     any_rank: bool = False  # whether each block gets its own; `rank` is then the one being tried
-    bare_squares: bool = False  # whether a block of k+1 by k+1 counts, as it does if `min_shape` was given
+    bare_squares: bool = False  # whether a block of k+1 by k+1 counts, as with both `tol` and `min_shape`
     scales: Scales | None = None  # of cells that have limits of their own
     offset_axes: tuple[int, ...] = (0, 1)  # the sides that `affine` may give offsets to
     covariates: Sides = (None, None)
 
     @property
     def goal(self) -> Goal:
+        "Return the settings that growth and expansion need. No tolerance becomes an infinite one."
         goal = Goal(self.tol or math.inf, self.norm, self.min_shape, LineRule(self.min_observed), self.deadline)
         return goal._replace(scales=self.scales, bare_squares=self.bare_squares)
 
     @property
     def models(self) -> list[tuple[int, int]]:
-        "The weights that a row and a column may choose: plain, or with a translation on either side."
+        "Return each kind of fit to try, as the numbers of weights that a row and a column may choose."
         k = self.rank
         return [(k, k + 1) if axis else (k + 1, k) for axis in self.offset_axes] if self.affine else [(k, k)]
 
 # %% ../../../nbs/search/tight/09_question.ipynb #c908c31c
 def _least_shape(min_shape: Any, shape: tuple[int, int]) -> tuple[int, int]:
+    "Return `min_shape` as two counts, 2×2 by default. Raise ValueError unless it fits in `shape`."
     if np.shape(min_shape := (2, 2) if min_shape is None else min_shape) != (2,):
         raise ValueError(f"min_shape must be (rows, columns), not {min_shape!r}")
     a, b = (check_count("each side of min_shape", side) for side in min_shape)
@@ -116,6 +128,7 @@ def _least_shape(min_shape: Any, shape: tuple[int, int]) -> tuple[int, int]:
 
 
 def _objective_name(objective: Any) -> str | None:
+    "Return the checked name of the objective: 'size', 'surprise', 'callable', or None if none was given."
     if callable(objective):
         return "callable"
     return (
@@ -129,11 +142,12 @@ COVARIATE_OPTIONS = ("row_covariates", "col_covariates")
 
 
 def with_own_columns(X: Any, options: Any) -> dict[str, Any]:
-    "`options`, with the annotations of `X` in place of their names."
+    "Return `options`, with the annotations of `X` in place of any covariates that are given by name."
     return options | {name: own_columns(X, options[name], axis) for axis, name in enumerate(COVARIATE_OPTIONS)}
 
 
 def _covariates(matrix: Matrix, options: dict[str, Any], tol: float | None) -> Sides:
+    "Return the covariates of the rows and of the columns. Raise ValueError if they come with a `tol`."
     by_row, by_col = (covariates_of(options[name], matrix, axis) for axis, name in enumerate(COVARIATE_OPTIONS))
     if tol and (by_row or by_col):
         raise ValueError(
@@ -143,7 +157,7 @@ def _covariates(matrix: Matrix, options: dict[str, Any], tol: float | None) -> S
 
 # %% ../../../nbs/search/tight/09_question.ipynb #355c51db
 def ask(matrix: Matrix, rank: Any = 1, tol: Any = "auto", **given: Any) -> Question:
-    "A checked question. `given` are `FindOptions`."
+    "Return the checked `Question` for these settings, or raise ValueError. `given` are `FindOptions`."
     options, any_rank = defaults_of(FindOptions) | given, is_auto(rank)
     rank = check_rank(1 if any_rank else rank, matrix.shape)
     tol = None if is_auto(tol) else check_positive("tol (unless 'auto')", tol)
@@ -176,18 +190,19 @@ def ask(matrix: Matrix, rank: Any = 1, tol: Any = "auto", **given: Any) -> Quest
 
 # %% ../../../nbs/search/tight/09_question.ipynb #1eaecd59
 def most_patterns(n_patterns: Any) -> int:
+    "Return the most patterns to look for: the checked `n_patterns`, or a number never reached for 'auto'."
     if is_auto(n_patterns):
         return sys.maxsize
     return check_count("n_patterns (unless 'auto')", n_patterns)
 
 
 def reading_of(matrix: Matrix) -> dict[str, str]:
-    "What `verify` must know to read the user's matrix as the search did."
+    "Return the entries of `info` that `verify` needs to read the user's matrix as the search did."
     return {"unstored": "missing"} if isinstance(matrix, Sparse) and np.isnan(matrix.fill) else {}
 
 
 def describe(matrix: Matrix, question: Question, method: str) -> dict[str, Any]:
-    "The settings, as a result's `info` holds them."
+    "Return the settings of the search, as a result's `info` holds them."
     info = {
         name: value
         for name, value in vars(question).items()
@@ -205,7 +220,10 @@ def describe(matrix: Matrix, question: Question, method: str) -> dict[str, Any]:
 def as_submatrix(
     matrix: Matrix, fit: Fit, aside: Array | None = None, scoring: Any = None, /, **info: Any
 ) -> Submatrix:
-    "`aside` is a mask of the block's outliers."
+    """Return `fit` as a `Submatrix` that is measured on `matrix`.
+
+    `aside` is a mask of the block's outliers, and `scoring` holds what is needed to score new lines.
+    """
     i, j = np.nonzero(np.zeros((0, 0)) if aside is None else aside)
     k = min(fit.free)
     row_offsets = fit.left[:, k] if fit.free[0] > k else None

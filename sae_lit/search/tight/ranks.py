@@ -27,7 +27,7 @@ _SWEEPS = 24  # a fit that has not converged would pass its error off as a furth
 
 
 def squares_left(window: Array, most: int) -> Array:
-    "The sum of squared residuals of the observed entries, at each rank from 0 to `most`."
+    "Return the sum of squared residuals of the observed entries, at each rank from 0 to `most`."
     if not np.isnan(window).any():
         squares = np.linalg.svd(window, compute_uv=False) ** 2
         return squares[::-1].cumsum()[::-1][: most + 1]
@@ -37,7 +37,10 @@ def squares_left(window: Array, most: int) -> Array:
 
 # %% ../../../nbs/search/tight/12_ranks.ipynb #c87f5f7a
 def description_lengths(window: Array, most: int) -> Array:
-    "In nats, at each rank from 0 to `most`. Infinite where the weights would outnumber the entries."
+    """Return the nats that it takes to state `window`, at each rank from 0 to `most`.
+
+    A length is infinite where the weights would use up all the observed entries.
+    """
     squares, ranks = squares_left(window, most), np.arange(most + 1)
     weights = ranks * (sum(window.shape) - ranks)
     unfitted = np.count_nonzero(window == window) - weights
@@ -53,13 +56,13 @@ _SIDE = 256
 
 
 def briefest_rank(matrix: Matrix, rows: Array, cols: Array) -> int:
-    "The rank that describes these lines most briefly; 0 if they hold only noise."
+    "Return the rank that describes these rows and columns most briefly, or 0 if they hold only noise."
     window = matrix.take(rows[spaced(len(rows), _SIDE)], cols[spaced(len(cols), _SIDE)])
     return int(description_lengths(window, min(MOST_RANK, min(window.shape) - 1)).argmin())
 
 # %% ../../../nbs/search/tight/12_ranks.ipynb #6cc3eb08
 def rank_settled(matrix: Matrix, rows: Array, cols: Array, question: Question) -> Question:
-    "`question`, with the rank for these lines if that was left open."
+    "Return `question`, with the briefest rank for these lines (at least 1) if the rank was left open."
     if not question.any_rank:
         return question
     return replace(question, rank=max(1, briefest_rank(matrix, rows, cols) - question.affine))
@@ -69,6 +72,7 @@ _VOTED_RANKS = 4  # a vote at rank k must draw k + 1 lines of the block, which i
 
 
 def _at_rank(search: Search, rank: int, span: tuple[float, float]) -> Search:
+    "Return a search at `rank` that shares the candidates of `search`, with less effort and no votes cast."
     question = replace(search.question, rank=rank, effort=search.question.effort / rank**2)
     return replace(search, question=question, span=span, done=Counter(), examined=set(), strong=[])
 
@@ -77,20 +81,24 @@ _LONE = 0.999  # leverage
 
 
 def _lone_columns(fit: Fit) -> Array:
+    "Return a mask of the columns that have a factor to themselves."
     return (np.linalg.qr(fit.right[:, : fit.free[0]]).Q ** 2).sum(axis=1) > _LONE
 
 
 def _is_padded(block: Scored) -> bool:
+    "Decide whether a block of rank 2 or more spends a factor on a single row or column."
     return bool(min(block.fit.free) > 1 and any(_lone_columns(fit).any() for fit in (block.fit, block.fit.T)))
 
 # %% ../../../nbs/search/tight/12_ranks.ipynb #1083dab4
 def _neighbours(search: Search, block: Scored, ranks: Sequence[int]) -> list[tuple[Array, Array, Question]]:
+    "Return tasks for `examine_lines` that try the block, less its lone lines, at each feasible one of `ranks`."
     rows, cols = block.fit.rows[~_lone_columns(block.fit.T)], block.fit.cols[~_lone_columns(block.fit)]
     most = min(MOST_RANK, len(rows) - 1, len(cols) - 1)
     return [(rows, cols, replace(search.question, rank=rank)) for rank in ranks if 1 <= rank <= most]
 
 
 def _climb(search: Search) -> None:
+    "Try the best block at neighbouring ranks until the best no longer changes, dropping padded ones."
     tried = None
     while (best := search.best) and best is not tried and best.surprise > STANDS_OUT:
         tried, rank = best, min(best.fit.free)
@@ -103,7 +111,7 @@ def _climb(search: Search) -> None:
 
 # %% ../../../nbs/search/tight/12_ranks.ipynb #eb343eed
 def run_ranks(search: Search, starts: Sequence[tuple[Array, Array]] = ()) -> Search:
-    "`run_rounds`, at every rank if the question leaves that open."
+    "Return `search` after `run_rounds`, which is run at several ranks if the question leaves the rank open."
     if not search.question.any_rank:
         return run_rounds(search, starts)
     ranks = range(1, min(_VOTED_RANKS, min(search.matrix.shape) - 1) + 1)

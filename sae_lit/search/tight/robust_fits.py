@@ -25,6 +25,11 @@ def _fit_robustly(
     say: Array,
     system: Array,
 ) -> None:
+    """Fit the `weights` of each row of `window` in place, by reweighted least squares with a shrinking reach.
+
+    `basis` is the columns' factor, transposed. `sigmas` holds each row's noise, and `first_say` each
+    column's say in the first two steps. `residual`, `say` and `system` are scratch for `newton_step`.
+    """
     free = len(system)
     for i in range(len(window)):
         reach, settled = np.inf, 0  # squared
@@ -47,6 +52,10 @@ def _fit_robustly(
 # %% ../../../nbs/search/tight/05_robust_fits.ipynb #310d837a
 @summing_kernel
 def _fit_one_robustly(window: Array, basis: Array, weights: Array, sigmas: Array, first_say: Array) -> None:
+    """Do what `_fit_robustly` does, at rank 1, and write each row's one weight to `weights`.
+
+    `basis` is the pattern, and `sigmas` holds each row's noise. `first_say` is filled in here.
+    """
     strength = 1e-300
     for j in range(basis.size):
         strength += basis[j] * basis[j] / basis.size
@@ -72,7 +81,10 @@ def _fit_one_robustly(window: Array, basis: Array, weights: Array, sigmas: Array
 
 # %% ../../../nbs/search/tight/05_robust_fits.ipynb #c0ec511e
 def robust_rows(window: Array, right: Array, free: int, sigmas: Array, scales: Array | None = None) -> Array:
-    "Each row's weights, for noise of `sigmas` in each row, after any `scales`."
+    """Return the weights that fit each row of `window` to `right`, with little regard to wild cells.
+
+    Only the first `free` weights are chosen. `sigmas` holds each row's noise, after any `scales`.
+    """
     weights, basis = np.zeros((len(window), right.shape[1])), np.ascontiguousarray(right.T)
     if len(basis) == 1:
         _fit_one_robustly(window, basis[0], weights.ravel(), sigmas, np.empty(len(right)))
@@ -89,6 +101,7 @@ def robust_rows(window: Array, right: Array, free: int, sigmas: Array, scales: A
 
 # %% ../../../nbs/search/tight/05_robust_fits.ipynb #0c329b99
 def fitted_rows(background: Background, window: Array, fit: Fit, noise: Noise) -> Fit:
+    "Return `fit` with its rows' weights fitted robustly to `window`, for the given noise."
     (sigmas, units), right = noise.factors(background, fit.rows, fit.cols), fit.right
     if noise.scaled:
         window, right = window / units, right / units[:, None]
@@ -96,12 +109,12 @@ def fitted_rows(background: Background, window: Array, fit: Fit, noise: Noise) -
 
 
 def refit_robustly(background: Background, window: Array, fit: Fit, noise: Noise) -> Fit:
-    "The columns, then the rows."
+    "Return `fit` after one robust sweep, which fits the columns and then the rows."
     window = np.ascontiguousarray(window)
     return fitted_rows(background, window, fitted_rows(background.T, flip(window), fit.T, noise).T, noise)
 
 # %% ../../../nbs/search/tight/05_robust_fits.ipynb #84680126
 def block_noise(background: Background, window: Array, fit: Fit) -> Noise | None:
-    "None if the weights use up all the entries."
+    "Return the noise of a block with these entries and this fit, or None if the weights use up all entries."
     entries, part, unfitted = sampled(window, fit)
     return noise_of(background, entries, part, unfitted) if unfitted > 0 else None

@@ -32,7 +32,9 @@ from .score import STANDS_OUT, Scored
 # %% ../../../nbs/search/tight/11_rounds.ipynb #39f9c20b
 @dataclass
 class Search:
-    "One search of one matrix. `merit` ranks blocks; `span` is its part of the progress bar."
+    """This is the state of one search of one matrix. `merit` ranks blocks; `span` is its part of the progress
+    bar.
+    """
 
     matrix: Matrix
     question: Question
@@ -47,9 +49,11 @@ class Search:
 
     @property
     def best(self) -> Scored | None:
+        "Return the candidate of most merit, or None if there is none yet."
         return max(self.candidates, key=self.merit, default=None)
 
     def examine(self, function: Callable[[Matrix, Any], Any], tasks: Sequence[Any]) -> None:
+        "Run `function(matrix, task)` for each of the `tasks`, and keep the candidates that it returns."
         outcomes = self.runner.map(function, self.matrix, tasks)
         self.candidates += [each for reached in outcomes for each in reached or []]
 
@@ -57,6 +61,7 @@ class Search:
 def _batches(
     matrix: Matrix, question: Question, schedule: Schedule, main: list[Batch], turn: int
 ) -> list[Batch]:
+    "Return the batches of round `turn`: the `main` ones and some of simpler kinds, each with its random key."
     k, affine = schedule.rank, schedule.affine
     lower = [(rank, shift) for rank in range(1, k + 1) for shift in {False, affine}][:-1]
     background = background_of(matrix, question.background)
@@ -80,7 +85,7 @@ def _batches(
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #1af37871
 def fit_in_time(matrix: Matrix, question: Question) -> Background | None:
-    "The background, or None if the time is up before it is there."
+    "Return the background, or None if the time is up before it has been fitted."
     with until(question.deadline):
         if time.time() < question.deadline:
             return background_of(matrix, question.background)
@@ -88,10 +93,12 @@ def fit_in_time(matrix: Matrix, question: Question) -> Background | None:
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #4c0ca2c7
 def _schedule(matrix: Matrix, question: Question) -> Schedule:
+    "Return the schedule of votes for this matrix, at the question's rank."
     return Schedule(matrix.shape, int(matrix.stats.row_counts.sum()), question.rank, question.affine)
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #2d123a13
 def _explained(peak: Peak, blocks: list[Scored], aim: str) -> bool:
+    "Decide whether one of `blocks` already holds the peak's drawn lines and half of its members."
     for block in blocks:
         if aim != "size" and 3 * block.surprise / block.size < peak.score / len(peak.members):
             continue  # a sharp peak inside a rough block may be a better block
@@ -102,6 +109,7 @@ def _explained(peak: Peak, blocks: list[Scored], aim: str) -> bool:
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #7c79ec5d
 def explains_all(search: Search) -> bool:
+    "Decide whether every strong peak of the search lies in one of its candidates."
     return all(_explained(peak, search.candidates, "size") for peak in search.strong)
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #0c420431
@@ -115,6 +123,7 @@ _TINY, _SMALL, _LARGE = (
 
 
 def _queue(search: Search, peaks: list[Peak], notable: float) -> list[Peak]:
+    "Return the peaks worth examining, in order: very high ones first, and then each kind in turn."
     kinds, queue, seen, cells = dict[Any, list[Peak]](), [], set(), math.prod(search.matrix.shape)
     for peak in sorted(peaks, key=lambda peak: -peak.score):
         kinds.setdefault((peak.resolution, peak.batch.rank, peak.batch.affine), []).append(peak)
@@ -136,6 +145,7 @@ _WIDER = 8
 
 
 def _sharpness(matrix: Matrix, peak: Peak) -> float:
+    "Return the nats by which crossing lines crowd closer to the peak's pattern than a smooth hump would."
     from scipy.special import rel_entr
 
     side = matrix.T if peak.batch.axis else matrix
@@ -154,10 +164,12 @@ _RANKED_PEAKS = 64  # on each side
 
 
 def _drawn(peak: Peak) -> tuple[int, ...]:
+    "Return the name of a peak's draw: its axis, its rank and its lines."
     return peak.batch.axis, peak.batch.rank, *peak.lines
 
 
 def _wary_queue(search: Search, peaks: list[Peak]) -> list[Peak]:
+    "Return one peak for each draw not yet examined, by sharpness and by score in turn, from both sides."
     draws: dict[tuple[int, ...], Peak] = {}
     for peak in sorted(peaks, key=lambda peak: -peak.score):
         if _drawn(peak) not in search.examined:
@@ -171,6 +183,7 @@ def _wary_queue(search: Search, peaks: list[Peak]) -> list[Peak]:
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #81fe17df
 def _examine_peaks(search: Search, peaks: list[Peak], most: int) -> None:
+    "Examine up to `most` unexplained peaks (more in a tiny matrix), and add their candidates to `search`."
     question, cells, at_once = search.question, math.prod(search.matrix.shape), 1
     notable = math.log(sum(batch.draws for batch in search.done.elements()) + 1) + _MARGIN
     search.strong += [peak for peak in peaks if peak.score > 3 * notable and peak.batch.rank == question.rank]
@@ -188,6 +201,7 @@ def _examine_peaks(search: Search, peaks: list[Peak], most: int) -> None:
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #f16f8ad2
 def _examine_fullest(search: Search, peaks: list[Peak]) -> None:
+    "Examine the peaks with the most members as thin blocks, and add their candidates to `search`."
     tasks, best, question = [], search.best, search.question
     for axis, resolution in product((0, 1), (0, 2)):
         alike = [
@@ -205,19 +219,21 @@ _CELL_NATS = 12  # an entry rarely saves more
 
 
 def _size_to_beat(search: Search) -> float:
+    "Return the cells that a block would need to beat the best so far, or 0 if there is none to beat."
     if (best := search.best) and search.question.aim == "size":
         return best.size
     return min(best.size, best.surprise / _CELL_NATS) if best and best.surprise > STANDS_OUT else 0
 
 
 def status_of(block: Scored | None) -> str:
-    "For the progress bar."
+    "Return the words on the best block so far that the progress bar shows."
     if block is None:
         return ""
     return "best so far {}×{}, error {:.2g}".format(*block.fit.shape, block.error)
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #329ff7d1
 def _goes_on(search: Search, schedule: Schedule) -> bool:
+    "Decide whether another round is needed, after updating the chance of a miss and the progress bar."
     question, best, (start, end) = search.question, search.best, search.span
     search.miss_chance = worst_miss_chance(search.done, schedule.shape, question.rank, _size_to_beat(search))
     spent = schedule.work(list(search.done.elements())) / (question.effort * schedule.budget)
@@ -231,6 +247,7 @@ _FEWEST_PEAKS = 3  # at any effort
 
 
 def _take_in(search: Search, peaks: list[Peak], first: bool) -> None:
+    "Examine as many of a round's peaks as the effort allows. The `first` round gets more."
     question = search.question
     most = _FIRST_PEAKS * question.effort**0.5 if first else _LATER_PEAKS * min(question.effort, 1) ** 0.5
     most *= 2 if question.wary else 1
@@ -243,6 +260,7 @@ _SMALL_ROUND = 2**20  # work; about that of examining two peaks
 
 
 def _follow(search: Search, schedule: Schedule, rounds: Iterable[tuple[list[Batch], list[Any]]]) -> None:
+    "Take in `rounds` until the search may stop. Each is its main batches, and the peaks of all its batches."
     peaks, first = list[Peak](), True
     for main, parts in rounds:
         search.done.update([] if search.runner.late else main)
@@ -256,7 +274,7 @@ def _follow(search: Search, schedule: Schedule, rounds: Iterable[tuple[list[Batc
 
 # %% ../../../nbs/search/tight/11_rounds.ipynb #4a374594
 def run_rounds(search: Search, starts: Sequence[tuple[Array, Array]] = ()) -> Search:
-    "Fill in `search.tight.candidates`. The `starts` are rows and columns to try before any vote."
+    "Return `search`, with its candidates filled in. The `starts` are rows and columns to try before any vote."
     matrix, runner = search.matrix, search.runner
     question = search.question = replace(search.question, deadline=runner.deadline)
     if (schedule := _schedule(matrix, question)).entries:

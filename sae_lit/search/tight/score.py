@@ -26,6 +26,8 @@ WILD = 4.0  # a cell is wild beyond this many σ; normal noise gets there once i
 
 
 class Noise(NamedTuple):
+    "The distribution of a tight block's residuals: their size, their shape, and the share that are wild."
+
     sigma: float
     wild: float  # the share of such cells
     scaled: bool  # whether `sigma` is in units of the background's spread
@@ -33,32 +35,35 @@ class Noise(NamedTuple):
     shape: Shape | None = None  # of residuals in units of `sigma`; None for normal ones
 
     def factors(self, background: Background, rows: Array, cols: Array) -> tuple[Array, Array]:
-        "The noise of each row, and each column's factor on it."
+        "Return the noise of each of `rows`, and the factor by which each of `cols` multiplies it."
         if not self.scaled:
             return np.full(len(rows), self.sigma), np.ones(len(cols))
         return self.sigma * background.off_floor.rows.spread[rows], background.off_floor.cols.spread[cols]
 
     def sigmas(self, background: Background, rows: Array, cols: Array) -> Array:
+        "Return the noise of each cell of `rows` by `cols`."
         by_row, by_col = self.factors(background, rows, cols)
         return by_row[:, None] * by_col
 
 # %% ../../../nbs/search/tight/04_score.ipynb #f265b6ec
 def finest_tolerance(scale: float) -> float:
-    "Errors below this are rounding."
+    "Return the error under which all is rounding, in a matrix whose entries are of size `scale`."
     return 1e-12 * scale
 
 
 def residuals(window: Array, fit: Fit) -> Array:
-    "NaN where an entry is missing."
+    "Return the entries less their fitted values, with NaN where an entry is missing."
     return window - np.einsum("ip,jp->ij", fit.left, fit.right)
 
 
 def _weights_of(fit: Fit) -> int:
+    "Return the fit's degrees of freedom, which are k(a + b − k) for a plain block of rank k."
     (a, b), (per_row, per_col) = fit.shape, fit.free
     return a * per_row + b * per_col - per_row * per_col
 
 
 def _arrays(window: Array, fit: Fit) -> tuple[Array, Array, Array]:
+    "Return the window and the two factors, contiguous in memory as the kernels need them."
     return np.ascontiguousarray(window), np.ascontiguousarray(fit.left), np.ascontiguousarray(fit.right)
 
 # %% ../../../nbs/search/tight/04_score.ipynb #c0351216
@@ -66,7 +71,7 @@ _ROOT_2_PI = math.sqrt(2 * math.pi)
 
 
 def _own_shape(z: Array) -> Shape | None:
-    "A histogram of the tame residuals, if it beats the normal curve by two nats a bin."
+    "Return a histogram of the tame residuals `z` if it beats the normal curve by two nats an edge, or None."
     if len(z := z[np.abs(z) < WILD]) < 100:
         return None
     z.sort()
@@ -81,7 +86,12 @@ def _own_shape(z: Array) -> Shape | None:
 def _noise_level(
     window: Array, left: Array, right: Array, units: Any, unfitted: float, finest: float, z: Array, sizes: Array
 ) -> tuple[float, float, bool, float]:
-    "σ, the share of wild cells, whether σ is only rounding, and the nats that a residual takes. Fills in `z`."
+    """Return σ, the share of wild cells, whether σ is only rounding, and the nats that a residual takes.
+
+    The residuals are those of `window` from `left @ right.T`, each divided by its row's and its column's
+    entry in the pair `units`. `z` receives them in units of σ, flattened, and `sizes` is scratch of the
+    same length. The nats leave out a constant.
+    """
     seen, widest, nats = 0, 0.0, 0.0
     for i in range(len(left)):
         for j in range(len(right)):
@@ -104,7 +114,10 @@ def _noise_level(
 
 # %% ../../../nbs/search/tight/04_score.ipynb #328a89e9
 def noise_of(background: Background, window: Array, part: Fit, unfitted: float) -> Noise:
-    "From `part` of a block, with its entries. The weights leave the share `unfitted` of a block's entries."
+    """Return the noise of a block, estimated from a `part` of it whose entries are `window`.
+
+    `unfitted` is the share of the whole block's entries that its weights leave over.
+    """
     arrays, finest, choices = _arrays(window, part), finest_tolerance(background.scale), []
     for scaled in (False, True) if any(background.varies) else (False,):
         units, (z, sizes) = Noise(1.0, 0, scaled).factors(background, *part[:2]), np.empty((2, window.size))
@@ -122,6 +135,10 @@ _NORMAL = Shape(np.empty(0), np.empty(0), 0)
 
 @kernel_part
 def _cell_nats(z: float, sigma: float, wild: float, shape: Shape, density: float, width: float) -> float:
+    """Return the nats that one cell saves, after the doubt, if its residual is `z` times `sigma`.
+
+    `wild` and `shape` describe the block's noise, and `density` and `width` the entry under the background.
+    """
     if shape.size:
         fitted = density_at(shape, z) / sigma if abs(z) < WILD else 0.0
     else:
@@ -130,7 +147,7 @@ def _cell_nats(z: float, sigma: float, wild: float, shape: Shape, density: float
 
 # %% ../../../nbs/search/tight/04_score.ipynb #5cafd467
 class Savings(NamedTuple):
-    "What the cells of a window save."
+    "What the cells of a window save, summed by row, with the best cells of each line."
 
     nats: Array  # in each row
     observed: Array
@@ -141,6 +158,7 @@ class Savings(NamedTuple):
 
 @kernel_part
 def _keep_best(best: Array, line: int, nats: float) -> None:
+    "Insert `nats` into `best[line]`, which holds that line's largest savings in decreasing order."
     for slot in range(best.shape[1]):
         held = best[line, slot]
         best[line, slot], nats = (nats, held) if nats > held else (held, nats)
@@ -157,6 +175,11 @@ def _add_up(
     chances: Array,
     out: Savings,
 ) -> None:
+    """Add what each observed cell of `window` saves, when fitted by `left @ right.T`, to the sums in `out`.
+
+    `sigmas` is the pair of the rows' and the columns' factors of the noise. `chances[0]` and `chances[1]`
+    hold each cell's density and width under the background.
+    """
     for i in range(len(left)):
         for j in range(len(right)):
             sigma = sigmas[0][i] * sigmas[1][j]
@@ -168,9 +191,11 @@ def _add_up(
                 _keep_best(out.best_in_rows, i, nats)
                 _keep_best(out.best_in_cols, j, nats)
 
-
+# %% ../../../nbs/search/tight/04_score.ipynb #b29a5035
 def savings(window: Array, fit: Fit, noise: Noise, sigmas: tuple[Array, Array], chances: Array) -> Savings:
-    "`sigmas` are the `factors` of the noise, and `chances` the background's."
+    """Return what the cells of `window` save. `sigmas` are the noise's `factors`, and `chances` the
+    background's.
+    """
     (a, b), (per_row, per_col) = window.shape, fit.free
     out = Savings(np.zeros(a), np.zeros(a), np.zeros(a), np.zeros((a, per_row)), np.zeros((b, per_col)))
     _add_up(*_arrays(window, fit), sigmas, noise.wild, noise.shape or _NORMAL, chances, out)
@@ -179,17 +204,18 @@ def savings(window: Array, fit: Fit, noise: Noise, sigmas: tuple[Array, Array], 
 # %% ../../../nbs/search/tight/04_score.ipynb #83f5ffd6
 @lru_cache(64)
 def _log_choices(total: int, most: int) -> Array:
+    "Return ln C(total, a) for a = 0, 1, ..., `most`, as a cached array that cannot be written to."
     chosen = np.arange(1, most + 1)
     return read_only(np.concatenate([[0], np.log((total + 1 - chosen) / chosen).cumsum()]))
 
 
 def log_choose(total: int, most: int) -> Array:
-    "ln C(total, a) for a = 0, 1, ..., `most`."
+    "Return ln C(total, a) for a = 0, 1, ..., `most`. Tables are made in a few lengths, so as to be reused."
     return _log_choices(total, min(total, 2 * 4 ** (int(most).bit_length() // 2)))[: most + 1]
 
 
 def weight_costs(best: Array, length: int, exact: bool) -> Array:
-    "The cost of each line's weights in a block `length` lines across, from its `best` cells."
+    "Return the cost of each line's weights in a block `length` lines across, from its `best` cells."
     return best.sum(axis=1) + (0 if exact else best.shape[1] / 2 * math.log(length))
 
 # %% ../../../nbs/search/tight/04_score.ipynb #85fff708
@@ -197,7 +223,7 @@ _SCORED_SIDE = 48  # of a larger block, about this many lines a side stand for t
 
 
 def sampled(window: Array, fit: Fit) -> tuple[Array, Fit, float]:
-    "An even part of a block, and the share of the block's entries that did not go into its weights."
+    "Return the entries and the fit of an even part of a block, and the block's unfitted share of entries."
     (a, b), cells, weights = fit.shape, _SCORED_SIDE**2, _weights_of(fit)
     if a * b > cells:
         rows, cols = spaced(a, max(_SCORED_SIDE, cells // b)), spaced(b, max(_SCORED_SIDE, cells // a))
@@ -207,7 +233,7 @@ def sampled(window: Array, fit: Fit) -> tuple[Array, Fit, float]:
 
 # %% ../../../nbs/search/tight/04_score.ipynb #32a99d2f
 def surprise(background: Background, window: Array, fit: Fit, noise: Noise | None = None) -> float:
-    "The nats that a tight block with these entries and this fit saves. Its `noise` may be known already."
+    "Return the nats that a tight block with these entries and this fit saves. Its `noise` may be given."
     (a, b), (per_row, per_col) = fit.shape, fit.free
     n, m = len(background.surface.rows.level), len(background.surface.cols.level)
     place = log_choose(n, a)[-1] + log_choose(m, b)[-1]
@@ -228,6 +254,8 @@ def surprise(background: Background, window: Array, fit: Fit, noise: Noise | Non
 
 # %% ../../../nbs/search/tight/04_score.ipynb #cd641058
 class Scored(NamedTuple):
+    "A candidate block as the search keeps it: its fit, size, error and surprise, without its entries."
+
     fit: Fit
     size: int
     error: float  # of the cells that are not wild
@@ -237,7 +265,7 @@ class Scored(NamedTuple):
 
 
 def scored(background: Background, block: Block, norm: str) -> Scored:
-    "With least-squares factors, if they err no more."
+    "Return the block with its surprise, and with least-squares factors if they err no more in `norm`."
     squares = refit(block.window, block.fit, 2, scales=block.scales)
     errors = [error_of(block.window, fit, norm, block.scales) for fit in (squares, block.fit)]
     fit = squares if errors[0] <= errors[1] else block.fit

@@ -23,13 +23,16 @@ from .score import STANDS_OUT, WILD, Noise, Scored, log_choose, residuals, surpr
 
 # %% ../../../nbs/search/tight/07_tight_blocks.ipynb #f8fab347
 def _tamed(values: Array) -> Array:
-    "One freak value must not pass for the noise of all."
+    "Return `values` clipped at 50 times their median nonzero size, so that one freak cannot pass for noise."
     limit = 50 * median(sizes) if len(sizes := np.abs(values[np.abs(values) > 0])) else 0
     return values.clip(-limit, limit)
 
 
 def _noise_beside(matrix: Matrix, background: Background, fit: Fit, noise: Noise) -> float:
-    "What a low-rank fit leaves of the rows of `fit` outside its columns, in units of the block's noise."
+    """Return the noise that the rows of `fit` have outside its columns, in units of the block's noise.
+
+    It is NaN if there are under three other columns, or if most cells there are zero or missing.
+    """
     others = except_for(background.reference[1], fit.cols)
     if len(others) < 3:
         return np.nan
@@ -54,7 +57,11 @@ _MOST, _CLUSTER = 0.75, 16  # a share; and lines, of which fewer may stand apart
 
 
 def _gap(matrix: Matrix, background: Background, fit: Fit, noise: Noise) -> float:
-    "By how many times the noise the nearest outside rows miss; 0 unless the block takes whole rows."
+    """Return how far the nearest outside rows miss the fit, in units of the block's noise.
+
+    It is 0 unless the block takes whole rows, has enough rows inside and outside, and is clear of its
+    noise.
+    """
     outside = except_for(np.flatnonzero(matrix.stats.row_counts), fit.rows)
     whole_rows = len(fit.cols) > _MOST * np.count_nonzero(matrix.stats.col_counts)
     if not whole_rows or min(len(fit.rows), len(outside)) < _CLUSTER:
@@ -73,7 +80,7 @@ def _gap(matrix: Matrix, background: Background, fit: Fit, noise: Noise) -> floa
 
 # %% ../../../nbs/search/tight/07_tight_blocks.ipynb #69b2a18c
 def _rounding(matrix: Matrix, background: Background, fit: Fit, noise: Noise) -> float:
-    "The typical rounding error of the block's cells within their rows, in units of the block's noise."
+    "Return the typical rounding error of the block's cells within their rows, in units of the block's noise."
     rows, cols = (lines[spaced(len(lines), 12)] for lines in fit[:2])
     others = except_for(background.reference[1], fit.cols)
     if not len(others := others[spaced(len(others), 256)]):
@@ -85,7 +92,7 @@ def _rounding(matrix: Matrix, background: Background, fit: Fit, noise: Noise) ->
 
 # %% ../../../nbs/search/tight/07_tight_blocks.ipynb #7b30218a
 def tightness(matrix: Matrix, background: Background, window: Array, fit: Fit, noise: Noise) -> float:
-    "How many times quieter the block is than its surroundings; than its own entries, if those are empty."
+    "Return how many times quieter the block is than its surroundings, or than its entries if it has none."
     sides = (matrix, background, fit), (matrix.T, background.T, fit.T)
     around = np.fmin.reduce([_noise_beside(*side, noise) for side in sides])
     if not around > 0:
@@ -98,12 +105,14 @@ _TIGHT, _TIGHT_IF_WARY = 2.2, 4.0  # the least tightness
 
 
 def wild_cells(background: Background, window: Array, fit: Fit, noise: Noise) -> Array:
+    "Return a mask of the block's cells that are over `WILD` times their noise from the fit."
     return np.abs(residuals(window, fit)) > WILD * noise.sigmas(background, fit.rows, fit.cols)
 
 
 def _step(
     matrix: Matrix, background: Background, fit: Fit, noise: Noise, goal: Goal, credit: int
 ) -> tuple[Array, Fit] | None:
+    "Return the entries and the new fit of the rows that pay on the columns of `fit`, or None if too few do."
     rows = paying_rows(matrix, background, fit, noise, goal, credit)
     if len(rows) <= fit.free[1]:
         return None
@@ -112,9 +121,9 @@ def _step(
         background, window, fitted_rows(background, window, fit._replace(rows=rows), noise), noise
     )
 
-
+# %% ../../../nbs/search/tight/07_tight_blocks.ipynb #e00f1a83
 def _falls_behind(step: int, saved: float, tight: list[float], needed: float) -> bool:
-    "`tight` holds the tightness after each step."
+    "Decide whether a wary search gives up a start. `tight` holds the tightness after each step so far."
     loose = tight[-1] < needed and tight[-1] < 1.05 * tight[-2]
     return loose or (step >= 2 and saved < 0)
 
@@ -123,6 +132,7 @@ Lines = tuple[Array, Array]  # sorted rows and columns
 
 
 def _tightness_needed(matrix: Matrix, fit: Fit, wary: bool, layer: Lines | None) -> float:
+    "Return the tightness that `fit` must exceed: the wary one, unless it has stayed on its `layer`."
     if wary and layer:
         held = among(layer[0], fit.rows).mean() * among(layer[1], fit.cols).mean()
         local = all(2 * own <= total for own, total in zip(fit.shape, matrix.shape))
@@ -131,7 +141,10 @@ def _tightness_needed(matrix: Matrix, fit: Fit, wary: bool, layer: Lines | None)
 
 # %% ../../../nbs/search/tight/07_tight_blocks.ipynb #dcbd4f38
 def _has_settled(saved: list[float], unchanged: int) -> bool:
-    "`saved` holds the score after each step."
+    """Decide whether expansion has converged.
+
+    `saved` holds the score after each step, and `unchanged` counts the latest steps that changed no line.
+    """
     flat = len(saved) > 8 and saved[-1] < 1.002 * saved[-5]
     return flat or (unchanged >= 2 and saved[-1] < 1.1 * saved[-2])
 
@@ -139,7 +152,10 @@ def _has_settled(saved: list[float], unchanged: int) -> bool:
 def expand(
     matrix: Matrix, background: Background, fit: Fit, goal: Goal, wary: bool = False, layer: Lines | None = None
 ) -> Scored | None:
-    "The tight block that `fit` leads to, if it stands out. `layer` is the one that `fit` came from."
+    """Return the tight block that `fit` leads to, or None if none stands out or time runs out.
+
+    `layer` holds the rows and columns of the layer that `fit` came from, if it came from one.
+    """
     sides, window = (
         [(matrix, background, goal), (matrix.T, background.T, goal.T)],
         matrix.take(fit.rows, fit.cols),
@@ -174,14 +190,16 @@ def expand(
 
 # %% ../../../nbs/search/tight/07_tight_blocks.ipynb #a2e11401
 def _nats_over_smooth(matrix: Matrix, fit: Fit, excess: float) -> float:
+    "Return the nats that a block saves by being `excess` times as tight as it must be, less its naming."
     (a, b), (per_row, per_col) = fit.shape, fit.free
     naming = log_choose(matrix.shape[0], a)[-1] + log_choose(matrix.shape[1], b)[-1]
     return float((a - per_col) * (b - per_row) * np.log(excess) - naming) if excess > 1 else -np.inf
 
-
+# %% ../../../nbs/search/tight/07_tight_blocks.ipynb #e13082af
 def _finished(
     matrix: Matrix, background: Background, window: Array, fit: Fit, goal: Goal, needed: float
 ) -> Scored | None:
+    "Return the block with its size, error, surprise and wild cells, or None if it fails a last check."
     window = np.ascontiguousarray(window)
     rows, cols = sound_lines(window, fit, goal)
     if len(rows) < max(goal.least[0], fit.free[1] + 1) or len(cols) < max(goal.least[1], fit.free[0] + 1):

@@ -17,7 +17,11 @@ from ..tight.fitting import Fit
 
 # %% ../../../nbs/search/within/01_annealing.ipynb #217b05c2
 def fit_of_weights(columns: Array, weights: Array, rule: LineRule, limits: Array | float = 1.0) -> Fit:
-    "The block that `weights` stand for. `columns` is the transposed matrix, in units of the tolerance."
+    """The block that the columns' `weights` stand for, with every row that fits them and obeys `rule`.
+
+    `columns` is the transposed matrix, in units of the tolerance. `limits` is the error allowed in each of
+    its cells, and a weight of 0 leaves a column out.
+    """
     cols = np.flatnonzero(weights)
     entries, right = columns[cols], weights[cols, None]
     reach = np.sign(right) * np.broadcast_to(limits, columns.shape)[cols]
@@ -29,7 +33,11 @@ def fit_of_weights(columns: Array, weights: Array, rule: LineRule, limits: Array
 # %% ../../../nbs/search/within/01_annealing.ipynb #c9950a09
 @summing_kernel
 def _size_at(rows: Array, count: int, weight: float) -> float:
-    "`rows` holds each row's entry, centre, half-width and worth. A missing entry always fits."
+    """The size of the block if the column on offer joins with `weight`.
+
+    The first four lines of `rows` hold the entry, centre, half-width and worth of `count` open rows. A
+    missing entry always fits.
+    """
     size = 0.0
     for i in range(count):
         size += 0.0 if abs(rows[0, i] - rows[1, i] * weight) > 1 + rows[2, i] * abs(weight) else rows[3, i]
@@ -38,6 +46,7 @@ def _size_at(rows: Array, count: int, weight: float) -> float:
 
 @inner_kernel
 def _uniform(key: int, counter: int) -> float:
+    "A uniform random number strictly between 0 and 1, which depends on `key` and `counter` alone."
     return (np.float64(random_word(key, counter) >> np.uint64(11)) + 0.5) / 2.0**53
 
 # %% ../../../nbs/search/within/01_annealing.ipynb #ffe19bb4
@@ -48,7 +57,11 @@ _GUESSES, _STEPS = 6, 10
 def _best_weight(
     rows: Array, count: int, weight: float, guesses: int, hopeless: float, key: Any
 ) -> tuple[float, float]:
-    "A good weight and its size, from the present one, least squares or single rows, unless `hopeless`."
+    """A good weight for the column on offer, and the size that it gives.
+
+    `rows` is as for `_size_at`. It starts from the best of `weight` (unless 0), least squares, and the
+    exact fits of `guesses` random rows. It then climbs, unless the size is under `hopeless`.
+    """
     product, squares = 0.0, 1e-300
     for i in range(count):
         product += rows[0, i] * rows[1, i] if rows[0, i] == rows[0, i] else 0.0
@@ -73,6 +86,10 @@ def _best_weight(
 # %% ../../../nbs/search/within/01_annealing.ipynb #6e00e2b0
 @inner_kernel
 def _narrow(column: Array, weight: float, before: Array, after: Array) -> None:
+    """Write to `after` each row's interval in `before`, cut to what `column` allows with this `weight`.
+
+    Both hold a line of lower ends and a line of upper ends, and may be the same array.
+    """
     inverse = 1 / weight
     for i in range(len(column)):
         low, high = column[i] * inverse - abs(inverse), column[i] * inverse + abs(inverse)
@@ -82,7 +99,10 @@ def _narrow(column: Array, weight: float, before: Array, after: Array) -> None:
 # %% ../../../nbs/search/within/01_annealing.ipynb #407388c5
 @inner_kernel
 def _tally(column: Array, step: float, counts: Array) -> None:
-    "`counts` holds each row's observed entries, and those that are not zero."
+    """Add the entries of `column` to `counts` if `step` is 1, or take them off if it is -1.
+
+    `counts` holds a line of each row's observed entries, and a line of those that are not zero.
+    """
     for i in range(len(column)):
         counts[0, i] += step if column[i] == column[i] else 0.0
         counts[1, i] += step if abs(column[i]) > 0 else 0.0
@@ -90,7 +110,7 @@ def _tally(column: Array, step: float, counts: Array) -> None:
 
 @inner_kernel
 def _worth(observed: float, nonzero: float, needed: float) -> float:
-    "What a line adds to the size, or 0 if it may not join."
+    "What a line with these counts adds to the size, or 0 if it has too many holes or zeros to join."
     return nonzero if observed >= max(2.0, needed - 1e-9) and 2 * nonzero >= observed else 0.0
 
 # %% ../../../nbs/search/within/01_annealing.ipynb #8bae5b4a
@@ -98,7 +118,11 @@ def _worth(observed: float, nonzero: float, needed: float) -> float:
 def _open_rows(
     past: Array, future: Array, counts: Array, needed: float, places: Array, rows: Array
 ) -> tuple[int, float]:
-    "List the rows whose two intervals meet. Returns their number, and the size that they make."
+    """List the rows whose intervals in `past` and `future` meet, and return their number and total worth.
+
+    Their indices go to `places`, and their intervals and `counts` to lines 1, 2, 4 and 5 of `rows`. A row
+    is worth nothing with fewer than `needed` observed entries.
+    """
     count, size = 0, 0.0
     for i in range(len(places)):
         places[count] = i
@@ -114,6 +138,10 @@ def _open_rows(
 # %% ../../../nbs/search/within/01_annealing.ipynb #3c810251
 @inner_kernel
 def _offer_column(column: Array, places: Array, count: int, needed: float, rows: Array) -> None:
+    """Write each open row's entry in `column` to line 0 of `rows`, and its worth with that entry to line 3.
+
+    The first `count` of `places` are the indices of the open rows.
+    """
     for slot in range(count):
         rows[0, slot] = column[places[slot]]
     for slot in range(count):
@@ -123,6 +151,7 @@ def _offer_column(column: Array, places: Array, count: int, needed: float, rows:
 
 @summing_kernel
 def _may_join(rows: Array, count: int, weight: float, min_observed: float, least_rows: int) -> bool:
+    "Whether, at `weight`, the column on offer in `rows` keeps enough rows and is sound on them."
     staying = observed = nonzero = 0.0
     for i in range(count):
         stays = (rows[3, i] > 0) & (not abs(rows[0, i] - rows[1, i] * weight) > 1 + rows[2, i] * abs(weight))
@@ -140,7 +169,11 @@ _HOPE = 0.15  # the share of the size that climbing may add
 def _move(
     rows: Array, count: int, weight: float, size: float, width: int, temperature: float, key: int, j: int
 ) -> tuple[float, float, float, int]:
-    "The new weight of column `j`, the size that it gives, the bar, and the work. With no `size`, no bar."
+    """The new weight of column `j`, the size that it gives, the bar that this must pass, and the work done.
+
+    `rows` is the table of `count` open rows. `size` and `width` are the block's without the column, and a
+    `size` of 0 makes the bar 0.
+    """
     luck = _uniform(key, 2 * j)
     bar = size * (1 + temperature / max(width, 1) * math.log(luck / (1 - luck)))
     guesses, hopeless = _GUESSES if width <= _THIN and count else 0, 0.0 if weight else bar - _HOPE * size
@@ -162,7 +195,12 @@ def _sweep(
     offers: Array,
     scratch: tuple[Array, ...],
 ) -> tuple[float, int]:
-    "Returns the size and the work. A negative temperature only fills `offers`: each column's weight and size."
+    """Move each column of `order` in turn, changing `weights` in place, and return the size and the work.
+
+    `columns` is the transposed matrix. `offers` gets a line of each visited column's best weight, and a
+    line of the size that it gave. A negative temperature fills `offers` and moves nothing. `scratch` holds
+    the stack of intervals (the past comes last), and the counts, places and table of `_open_rows`.
+    """
     intervals, counts, places, rows = scratch
     width = last = ahead = len(intervals) - 2
     for j in order[::-1]:
@@ -199,7 +237,7 @@ _PROMISING = 0.8  # of the size; a column that would leave less is seldom visite
 
 
 class Annealer(NamedTuple):
-    "Moves the columns of a matrix in and out."
+    "Searches for a large rank-1 block by moving the columns of a matrix in and out."
 
     columns: Array  # as for `fit_of_weights`
     least: tuple[int, int] = (2, 2)
@@ -208,7 +246,10 @@ class Annealer(NamedTuple):
     def sweep(
         self, weights: Array, order: Array, temperature: float, key: int, offers: Array
     ) -> tuple[float, int]:
-        "`order` must hold all the columns that have a weight."
+        """Make one sweep, as `_sweep` does, and return the size and the work.
+
+        `order` must hold all the columns that have a weight.
+        """
         n = self.columns.shape[1]
         intervals = np.empty((np.count_nonzero(weights) + 2, 2, n))
         intervals[-2:] = [[-1e100], [1e100]]
@@ -218,7 +259,7 @@ class Annealer(NamedTuple):
         )
 
     def anneal(self, weights: Array, temperatures: Array, rng: np.random.Generator) -> tuple[Array, float, int]:
-        "The best weights met, their size, and the work done."
+        "Sweep once at each of `temperatures`, and return the best weights met, their size, and the work."
         m, weights, work = len(weights), weights / np.abs(weights).max(), 0
         offers, best, most, size = np.zeros((2, m)), weights, 0.0, 0.0
         if np.count_nonzero(weights) == 1:

@@ -33,10 +33,12 @@ Merit = Callable[[Scored], Any]
 
 
 def merit_of(matrix: Matrix, question: Question, objective: Any = None) -> Merit:
+    "The function that ranks candidates for `question`: by size, by surprise, or by a callable `objective`."
     scores: dict[int, tuple[Scored, float]] = {}
     by_size = (question.objective or question.aim) == "size"
 
     def merit(block: Scored) -> tuple[bool, float]:
+        "Whether `block` is eligible, and its score; the greater pair is the better block."
         eligible = bool(question.tol) or block.surprise > STANDS_OUT
         if not callable(objective):
             return eligible, block.size if by_size else float(np.float32(block.surprise))
@@ -59,6 +61,7 @@ def covers_of(fit: Fit, earlier: list[Fit]) -> Array:
 
 # %% ../../../nbs/search/within/05_distinct.ipynb #a1e6e849
 def _within_overlap(fit: Fit, earlier: list[Fit], max_overlap: float) -> Fit:
+    "`fit`, peeled until at most `max_overlap` of it is old, and it holds at most that of any earlier block."
     while True:
         covered = np.logical_or.reduce(covers := covers_of(fit, earlier))
         excess = max(cover.sum() - max_overlap * np.prod(block.shape) for cover, block in zip(covers, earlier))
@@ -68,7 +71,10 @@ def _within_overlap(fit: Fit, earlier: list[Fit], max_overlap: float) -> Fit:
 
 # %% ../../../nbs/search/within/05_distinct.ipynb #4c2d059a
 def _settled(matrix: Matrix, found: Scored, fit: Fit, question: Question) -> Scored | None:
-    "A part of `fit`, itself a part of `found`, that fits the true values as well as `found` did the rest."
+    """The part of `fit` that meets the tolerance on the true values, with no surprise yet; None if none does.
+
+    `fit` is itself a part of `found`, whose error sets the tolerance if the question has none.
+    """
     goal = question.goal._replace(
         tol=question.tol or max(1.25 * found.error, finest_tolerance(matrix.stats.scale))
     )
@@ -92,6 +98,10 @@ def distinct_part(
     question: Question,
     max_overlap: float,
 ) -> Scored | None:
+    """The part of `found` that fits `matrix` and overlaps `earlier` little enough, or None if none counts.
+
+    `rest` is the matrix with the earlier blocks hidden. The part's surprise is that of its new cells.
+    """
     fit = _within_overlap(found.fit, earlier, max_overlap)
     while (block := _settled(matrix, found, fit, question)) and block.fit.shape != fit.shape:
         fit = _within_overlap(block.fit, earlier, max_overlap)
@@ -108,7 +118,7 @@ _TESTED = 12  # candidates in a turn; the rest are mostly copies of these
 def _next_block(
     matrix: Matrix, search: Search, earlier: list[Fit], max_overlap: float, least: float
 ) -> Scored | None:
-    "The best distinct block with a surprise over `least`."
+    "The best distinct part of the leading candidates that has a surprise over `least`, or None."
     eligible = [each for each in search.candidates if each.surprise > least]
     best = sorted(eligible, key=search.merit, reverse=True)[:_TESTED]
     parts = (distinct_part(matrix, search.matrix, each, earlier, search.question, max_overlap) for each in best)
@@ -116,18 +126,22 @@ def _next_block(
 
 
 def _without(fit: Fit, search: Search, seed: int, span: tuple[float, float]) -> Search:
+    "A new search with the cells of `fit` hidden, which keeps the candidates that do not touch them."
     rest = search.matrix.edited(fit.rows, fit.cols, np.full(fit.shape, np.nan))
     kept = [each for each in search.candidates if not covers_of(each.fit, [fit]).any()]
     return Search(rest, replace(search.question, seed=seed), search.runner, search.merit, span, kept)
 
 # %% ../../../nbs/search/within/05_distinct.ipynb #25001f3d
 class Found(NamedTuple):
+    "A block, with the question that it answers and the verdict on better blocks."
+
     block: Scored
     question: Question
     verdict: dict[str, Any]
 
 
 def _verdict_on(block: Scored, search: Search, verdict: dict[str, Any]) -> dict[str, Any]:
+    "`verdict` if `block` is the search's own best, and otherwise a verdict that claims nothing."
     best = search.best
     is_best = best is not None and all(map(np.array_equal, block.fit[:2], best.fit[:2]))
     if is_best and search.question.objective != "callable":
@@ -138,7 +152,7 @@ def _verdict_on(block: Scored, search: Search, verdict: dict[str, Any]) -> dict[
 def distinct_blocks(
     search: Search, max_overlap: float, starts: Sequence[tuple[Array, Array]] = (), least: float = STANDS_OUT
 ) -> Iterator[Found]:
-    "The best block of a `search` that has not begun, then others while their surprise is over `least`."
+    "Yield the best block of a `search` that has not begun, then others while their surprise is over `least`."
     matrix, question, earlier = search.matrix, search.question, list[Fit]()
     verdict, block = conclude(run_ranks(search, starts)), search.best
     while block and (question.tol or block.surprise > STANDS_OUT):

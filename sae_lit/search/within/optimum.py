@@ -21,7 +21,10 @@ from .annealing import fit_of_weights
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #7807415e
 def ratio_limits(X: Array, tol: Array | float) -> Array:
-    "The limit of row i on d[k] - d[j] is at [j, k, opposed, i]; `opposed` is 1 for weights of opposite signs."
+    """Every row's limit on every pair of columns: that of row i on d[k] - d[j] is at [j, k, opposed, i].
+
+    `opposed` is 1 for weights of opposite signs. `tol` is one number, or one for each cell.
+    """
     first, second = X.T[:, None, None, :], X.T[None, :, None, :] * np.array([[1], [-1]])
     by_column = np.broadcast_to(tol, X.shape).T
     own, other = by_column[:, None, None, :], by_column[None, :, None, :]  # the two cells' tolerances
@@ -32,7 +35,10 @@ def ratio_limits(X: Array, tol: Array | float) -> Array:
 # %% ../../../nbs/search/within/03_optimum.ipynb #a9d25eb3
 @inner_kernel
 def _close(zone: Array) -> bool:
-    "Floyd and Warshall's shortest paths, in place. False if the zone is empty."
+    """Close `zone` in place by Floyd and Warshall's shortest paths, and return False if it is empty.
+
+    `zone[j, k]` is the upper bound on d[k] - d[j].
+    """
     for via in range(len(zone)):
         for j in range(len(zone)):
             for k in range(len(zone)):
@@ -47,7 +53,10 @@ _OUT, _OPEN, _IN = 0, 1, 2  # the states of a row
 
 @inner_kernel
 def _drop_rows(limits: Array, bound: float, states: Array) -> bool:
-    "Rule out the rows with a limit under `bound`. False if one of them had to be in."
+    """Mark as out the rows whose limit is under `bound`, and return False if one of them had to be in.
+
+    `limits` holds each row's limit on one pair of columns, and `states` each row's state.
+    """
     lost = False
     for i in range(len(states)):
         lost |= (limits[i] < bound) & (states[i] == _IN)
@@ -59,7 +68,11 @@ def _drop_rows(limits: Array, bound: float, states: Array) -> bool:
 def _scan_pair(
     limits: Array, order: Array, j: int, k: int, worths: Array, spare: float, top: float
 ) -> tuple[float, float, float]:
-    "The largest d[k] - d[j] up to `top` that loses under `spare`; the best place to split, and its merit."
+    """The largest d[k] - d[j] up to `top` that loses under `spare`, the best place to split, and its merit.
+
+    `limits[j, k, i]` is the limit of row i, and `order[j, k]` sorts the rows by it. `worths` holds what
+    each row adds to the size, or 0 if it is out. The first result is -inf if every value loses too much.
+    """
     total = above = worths.sum()
     below, lower, highest, place, merit = 0.0, len(worths) - 1, -np.inf, 0.0, 0.0
     for slot in range(len(worths) + 1):
@@ -84,7 +97,12 @@ def _scan_pair(
 def _tighten(
     limits: Array, order: Array, sizes: Array, to_beat: float, zone: Array, states: Array, worths: Array
 ) -> tuple[float, int, int, float, int]:
-    "One round. Returns the rows' total (0 if hopeless), the pair and place to split, and the limits that fell."
+    """Make one round of propagation, which changes `zone` and the rows' `states` in place.
+
+    It returns the total worth of the rows in play (0 if they cannot beat `to_beat`), the two columns and
+    the place at which to split, and the number of bounds that fell. `limits` and `order` are as for
+    `_scan_pair`. `sizes` holds each row's worth, and `worths` is scratch of the same length.
+    """
     width, split, merit, fallen = len(zone), (0, 0, 0.0), 0.0, 0
     for j in range(width):
         for k in range(width):
@@ -110,7 +128,10 @@ _SOUND, _HOPELESS = -1, -2
 
 @inner_kernel
 def _to_blame(rules: Array, states: Array) -> int:
-    "An open row that counts against a broken rule. The last column of `rules` holds the floors."
+    """An open row that counts against a broken rule; `_SOUND` if none is broken, `_HOPELESS` if one must be.
+
+    Each line of `rules` holds a term for each row, and then the floor. `states` holds each row's state.
+    """
     culprit = _SOUND
     for rule in range(len(rules)):
         total, avoidable, row = 0.0, 0.0, _SOUND
@@ -126,6 +147,7 @@ def _to_blame(rules: Array, states: Array) -> int:
 # %% ../../../nbs/search/within/03_optimum.ipynb #2700f08a
 @inner_kernel
 def _fit_together(limits: Array, states: Array, zone: Array) -> bool:
+    "Whether some weights meet the `limits` of all the rows whose `states` are not out. `zone` is scratch."
     for j in range(len(zone)):
         for k in range(j + 1):
             there = back = 0.0 if j == k else np.inf
@@ -140,6 +162,7 @@ def _fit_together(limits: Array, states: Array, zone: Array) -> bool:
 
 @inner_kernel
 def _copy(source: Array, target: Array) -> None:
+    "Copy the array `source` into `target`, of the same size, without allocating."
     for place in range(source.size):
         target.flat[place] = source.flat[place]
 
@@ -158,7 +181,13 @@ def _branch(
     chosen: Array,
     worths: Array,
 ) -> tuple[float, int, int]:
-    "Work on the stack of zones and states up to `top`. Returns the best size, the new top and the rounds left."
+    """Branch and bound for up to `rounds` rounds; return the best size, the new `top` and the rounds left.
+
+    `limits`, `order`, `sizes` and `worths` are as for `_tighten`, and `rules` as for `_to_blame`. Up to
+    `top`, `zones` holds the zones that wait and `stack` their rows' states; the last zone is scratch.
+    `chosen` gets the states of each block that beats `best`. A `top` of -1 means that the search is
+    complete.
+    """
     while rounds > 0 and 0 <= top < len(stack) - 2:
         zone, states, rounds = zones[top], stack[top], rounds - 1
         total, j, k, place, fallen = _tighten(limits, order, sizes, best, zone, states, worths)
@@ -193,19 +222,22 @@ _CALL_WORK, _TURN_WORK = 2**15, 2**24  # in limits read
 
 @dataclass
 class _Prover:
+    "Finds the best rows for one choice of columns after another, out of one budget."
+
     X: Array
     limits: Array
     goal: Goal
     work: float  # what is left of the budget
 
     def limits_of(self, choice: Choice) -> Array:
+        "The limits among the columns of `choice`, with its signs, at [j, k, row]."
         cols, signs = np.array(choice).T
         return self.limits[cols[:, None], cols, signs[:, None] ^ signs]
 
     def solve(
         self, limits: Array, sizes: Array, rules: Array, to_beat: float, work: float
     ) -> tuple[Array | None, bool]:
-        "The best rows met that beat `to_beat`, and whether the search was complete."
+        "The best rows met whose `sizes` beat `to_beat`, or None, and whether the search was complete."
         kept = np.flatnonzero((sizes > 0) & (limits.min(axis=(0, 1)) > -np.inf))
         self.work -= _CALL_WORK + 8 * limits.size
         if sizes[kept].sum() <= to_beat:
@@ -223,11 +255,13 @@ class _Prover:
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #0e6cbfc0
 def _most_rows(prover: _Prover, choice: Choice, to_beat: int, work: float) -> tuple[Array | None, bool]:
+    "The most rows that fit `choice` together, if over `to_beat`, and whether the search was complete."
     n = len(prover.X)
     return prover.solve(prover.limits_of(choice), np.ones(n), np.zeros((0, n + 1)), to_beat, work)
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #8bf6303d
 def _largest(prover: _Prover, choice: Choice, to_beat: int, work: float) -> tuple[Array | None, bool]:
+    "The rows of the largest sound block on `choice`, if over `to_beat`, and whether the search was complete."
     entries, goal = prover.X[:, [col for col, _ in choice]].T, prover.goal
     observed, nonzero = 1.0 * (entries == entries), 1.0 * (np.abs(entries) > 0)
     sizes = nonzero.sum(axis=0)
@@ -243,7 +277,7 @@ def _largest(prover: _Prover, choice: Choice, to_beat: int, work: float) -> tupl
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #70a11927
 def pair_depths(limits: Array) -> Array:
-    "At [j, k, opposed]. It counts the rows whose intervals are open at each end of an interval."
+    "The most rows that columns j and k can hold together, at [j, k, opposed], from their `ratio_limits`."
     m, n = len(limits), limits.shape[3]
     lows = -limits.swapaxes(0, 1)
     able = (lows <= limits) & (limits > -np.inf) & (lows < np.inf)
@@ -254,6 +288,7 @@ def pair_depths(limits: Array) -> Array:
 
 
 def _limit_by_pairs(depths: Array, least: tuple[int, int]) -> int:
+    "An upper bound on the size of any block of at least the shape `least`, from the depths of pairs alone."
     partners = -np.sort(-depths.max(axis=2), axis=1)
     heights = {b: int(np.sort(partners[:, b - 2])[-b]) for b in range(max(least[1], 2), len(depths) + 1)}
     return max((a * b for b, a in heights.items() if a >= least[0]), default=0)
@@ -273,6 +308,7 @@ class _Columns:
     unsettled: dict[Choice, int] = field(default_factory=dict)  # with a limit on each one's size
 
     def attempt(self, choice: Choice, limit: int, to_beat: int, work: float) -> None:
+        "Seek a block over `to_beat` on `choice`, and note a bound on its size: `limit`, if work ran out."
         rows, complete = _largest(self.prover, choice, to_beat, work)
         if rows is not None:
             entries = self.prover.X[rows][:, [col for col, _ in choice]]
@@ -282,7 +318,11 @@ class _Columns:
     def extensions(
         self, choice: Choice, depth: int, rest: dict[tuple[int, int], int]
     ) -> Iterator[tuple[Choice, int]]:
-        "`choice` and its extensions from `rest` that could beat the best, each with a limit on its rows."
+        """Yield `choice` and its extensions that could beat the best, each with a bound on its rows.
+
+        `depth` bounds the rows of `choice`. `rest` maps each column and sign that might join to its least
+        depth with the chosen columns.
+        """
         least, count = self.prover.goal.least, -1
         while count != (count := len({col for col, _ in rest})):
             needed = max(least[0], 2, self.size // (len(choice) + count) + 1)
@@ -302,7 +342,7 @@ class _Columns:
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #2d7e4636
 def _search(X: Array, limits: Array, goal: Goal, to_beat: int, work: float) -> tuple[_Columns, int]:
-    "What was found, and a limit on the size of any block."
+    "The walk, which holds the best block found over `to_beat`, and an upper bound on the size of any block."
     prover, m = _Prover(X, limits, goal, work), X.shape[1]
     walk = _Columns(prover, depths := pair_depths(limits), to_beat)
     ceiling = _limit_by_pairs(depths, goal.least)
@@ -325,16 +365,19 @@ def _search(X: Array, limits: Array, goal: Goal, to_beat: int, work: float) -> t
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #55675ff4
 class Proof(NamedTuple):
+    "What `prove` has established: the best block that it found, and a size that no block exceeds."
+
     block: Block | None  # the best that beats the given size; its lines are places in the table
     upper_bound: int
 
 
 def _widths(goal: Goal, rows: Array, cols: Array) -> Array:
-    "Each cell's limit, in units of the tolerance."
+    "The error allowed in each of these cells, in units of the tolerance."
     return 1 / goal.scales.take(rows, cols) if goal.scales else np.ones((1, 1))
 
 
 def _as_block(X: Array, limits: Array, rows: Array, choice: Choice, goal: Goal) -> Block | None:
+    "The block of `rows` by `choice`, with factors that meet the goal; None if `limits` allow no factors."
     cols, signs = np.array(choice).T
     zone = limits[cols[:, None], cols, signs[:, None] ^ signs][:, :, rows].min(axis=2)
     zone = zone.clip(
@@ -352,7 +395,7 @@ def _as_block(X: Array, limits: Array, rows: Array, choice: Choice, goal: Goal) 
 
 # %% ../../../nbs/search/within/03_optimum.ipynb #67d88696
 def prove(X: Array, goal: Goal, to_beat: int, work: float) -> Proof:
-    "The largest block of `X` at rank 1 in the max norm, as far as `work` allows."
+    "The largest block of `X` over `to_beat`, at rank 1 in the max norm, and a bound, as far as `work` allows."
     if X.shape[0] < X.shape[1]:
         block, bound = prove(np.ascontiguousarray(X.T), goal.T, to_beat, work)
         return Proof(

@@ -22,7 +22,7 @@ from ..tight.question import Question, ask
 
 # %% ../../../nbs/search/within/07_own_units.ipynb #ebae0b99
 def _log_limits(matrix: Matrix, limits: Limits) -> tuple[Any, Any]:
-    "The logarithms of the limits, and a 1 for each that counts. Both are sparse if the matrix gives them."
+    "The logarithms of the limits, and a 1 for each that counts; sparse for a percentage of a sparse matrix."
     if limits.table is None and isinstance(matrix, Sparse):
         logs, counted = matrix.by_row.astype(float), matrix.by_row.astype(float)
         sizes = limits.on(logs.data)
@@ -33,7 +33,7 @@ def _log_limits(matrix: Matrix, limits: Limits) -> tuple[Any, Any]:
 
 
 def _units(matrix: Matrix, limits: Limits, axes: tuple[int, ...]) -> tuple[Array, Array]:
-    "Of the rows and of the columns. On a side that is not among `axes`, all lines get the same."
+    "The units of the rows and of the columns. On a side that is not among `axes`, all lines get the same."
     logs, counted = _log_limits(matrix, limits)
     overall = logs.sum() / max(counted.sum(), 1)
     by_col = logs.sum(axis=0) / counted.sum(axis=0).clip(1) if 1 in axes else np.full(logs.shape[1], overall)
@@ -42,6 +42,7 @@ def _units(matrix: Matrix, limits: Limits, axes: tuple[int, ...]) -> tuple[Array
 
 # %% ../../../nbs/search/within/07_own_units.ipynb #a9d09e82
 def _rescaled(matrix: Matrix, by_row: Array, by_col: Array) -> Matrix:
+    "A copy of `matrix` with each row and each column divided by its unit."
     if not isinstance(matrix, Sparse):
         values = matrix.take(*map(np.arange, matrix.shape))
         values /= by_col
@@ -55,7 +56,7 @@ def _rescaled(matrix: Matrix, by_row: Array, by_col: Array) -> Matrix:
 
 
 def _scales(rescaled: Matrix, limits: Limits, by_row: Array, by_col: Array) -> Scales | None:
-    "None if the units account for the limits."
+    "The scales that are left when the units are divided out of the limits; None if they are all 1."
     if (table := limits.table) is None:
         return Scales(limits, rescaled)  # a percentage is the same in any unit
     left_over = table / by_row[: len(table), None] / by_col[: table.shape[1]]
@@ -63,12 +64,15 @@ def _scales(rescaled: Matrix, limits: Limits, by_row: Array, by_col: Array) -> S
 
 # %% ../../../nbs/search/within/07_own_units.ipynb #38767d56
 class _Way(NamedTuple):
+    "The way back from a rescaled matrix: the user's matrix and limits, and the units divided out of them."
+
     matrix: Matrix
     limits: Limits
     by_row: Array
     by_col: Array
 
     def back(self, block: Submatrix) -> Submatrix:
+        "`block` of the rescaled matrix as a block of the user's, with its factors and errors in their units."
         by_row, by_col, name = self.by_row[block.rows], self.by_col[block.cols], self.limits.name
         return Submatrix.of(
             self.matrix,
@@ -85,19 +89,22 @@ class _Way(NamedTuple):
 
 # %% ../../../nbs/search/within/07_own_units.ipynb #7f1b1a37
 class Frame(NamedTuple):
+    "One search to run: its matrix, question and objective, and the way back if the matrix is rescaled."
+
     matrix: Matrix
     question: Question
     objective: Any
     way: _Way | None = None
 
     def restored(self, blocks: Sequence[Submatrix]) -> list[Submatrix]:
-        "In the user's units, less any that rounding has carried past a limit."
+        "The `blocks` in the user's units, less any that rounding has carried past a limit."
         if self.way is None:
             return list(blocks)
         return [block for block in map(self.way.back, blocks) if (block.allowance_used or 0) <= 1]
 
 
 def _frame(matrix: Matrix, limits: Limits, question: Question, objective: Any, axes: tuple[int, ...]) -> Frame:
+    "The frame that rescales the sides in `axes`, allows offsets on those only, and leaves the rest to scales."
     way = _Way(matrix, limits, *_units(matrix, limits, axes))
     rescaled = _rescaled(matrix, way.by_row, way.by_col)
     question = replace(question, scales=_scales(rescaled, limits, way.by_row, way.by_col), offset_axes=axes)
@@ -106,7 +113,7 @@ def _frame(matrix: Matrix, limits: Limits, question: Question, objective: Any, a
 
 # %% ../../../nbs/search/within/07_own_units.ipynb #23f42390
 def frames_of(matrix: Matrix, rank: Any, tol: Any, **options: Any) -> list[Frame]:
-    "The searches to run. `options` are `FindOptions`."
+    "The searches that answer this call: two for limits with `affine`, else one. `options` are `FindOptions`."
     if (limits := limits_in(tol, matrix)) is None:
         return [Frame(matrix, ask(matrix, rank, tol, **options), options.get("objective"))]
     question = ask(matrix, rank, 1.0, **options | {"random_state": check_seed(options.get("random_state"))})
@@ -123,7 +130,7 @@ def frames_of(matrix: Matrix, rank: Any, tol: Any, **options: Any) -> list[Frame
 
 
 def best_of(frames: list[Frame], search: Callable[[Frame], Sequence[Submatrix]]) -> Any:
-    "The answer that has most of what the question aims at."
+    "Run `search` on each frame, and return the answer with the most size or surprise in all, as the aim is."
     by_size = frames[0].question.aim == "size"
     answers = (search(frame) for frame in frames)
     return max(

@@ -33,12 +33,13 @@ Entry = tuple[int, Fit]  # a size and its block
 
 
 def alike(fit: Fit, other: Fit) -> bool:
+    "Whether two blocks share over half the cells of the larger."
     shared = (len(np.intersect1d(a, b, assume_unique=True)) for a, b in zip(fit[:2], other[:2]))
     return 2 * math.prod(shared) > max(math.prod(fit.shape), math.prod(other.shape))
 
 
 def shortlisted(kept: list[Entry], size: int, fit: Fit) -> list[Entry]:
-    "The largest come first."
+    "The shortlist, largest first, after `fit` has replaced its likes or been refused for a larger one."
     if len(kept) == _KEPT and size < kept[-1][0]:
         return kept
     twins = [alike(fit, other) for _, other in kept]
@@ -53,6 +54,7 @@ Trial = Callable[[Fit | None, np.random.Generator], tuple[Block | None, float]]
 
 
 def _start_for(kept: list[Entry], spent: float, fresh: float, rng: np.random.Generator) -> Fit | None:
+    "The kept block that the next trial starts from when `spent` of the budget is gone; None for a fresh one."
     if not kept or spent < fresh:
         return None
     eligible = math.ceil(_KEPT ** (1 - 1.2 * (spent - fresh) / (1 - fresh)))
@@ -62,7 +64,10 @@ def _start_for(kept: list[Entry], spent: float, fresh: float, rng: np.random.Gen
 def _best_of_trials(
     trial: Trial, kept: list[Entry], fresh: float, question: Question, at_once: int = 1
 ) -> list[Entry]:
+    "The shortlist after running trials, `at_once` at a time, until the effort or the time is spent."
+
     def begin(rng: np.random.Generator) -> tuple[Job, np.random.Generator]:
+        "Start a trial, and return its job with the generator, which the trial's successor inherits."
         return Job(partial(trial, _start_for(kept, spent, fresh, rng), rng)), rng
 
     spent, keys = 0.0, (random_key(question.seed, 0, 0, 1 + each) for each in range(at_once))
@@ -82,7 +87,7 @@ def _best_of_trials(
 
 # %% ../../../nbs/search/within/02_restarts.ipynb #4f742784
 def _some(count: int, least: int, rng: np.random.Generator) -> Array:
-    "A random part of so many lines, from three tenths of them to all."
+    "The sorted places of a random part of `count` lines: from three tenths to all, and `least` if possible."
     return np.sort(rng.permutation(count)[: max(least, int(count * rng.uniform(0.3, 1)))])
 
 # %% ../../../nbs/search/within/02_restarts.ipynb #722fa06a
@@ -93,6 +98,10 @@ _GRID = 2.0**16  # steps to a tolerance
 def _annealed(
     sides: list[Annealer], goal: Goal, start: Fit | None, rng: np.random.Generator
 ) -> tuple[Block | None, float]:
+    """The block that one run of annealing reaches from a part of `start`, if any, and the cost of the run.
+
+    The first of `sides` moves the columns of the window, and the second its rows.
+    """
     a, b = start.shape if start else sides[1].columns.shape
     annealer = sides[turned := int(rng.random() < b / (a + b))]
     weights, heat = np.zeros(len(annealer.columns)), rng.uniform(0.1, 0.4)
@@ -115,7 +124,7 @@ _WINDOW_CELLS = 2**22
 
 
 def _surroundings(matrix: Matrix, fit: Fit | None) -> list[Array]:
-    "The rows and columns to anneal; none if the block alone is too large."
+    "The rows and the columns to anneal; an empty list if a large matrix has no `fit`, or too large a one."
     if math.prod(matrix.shape) <= _WINDOW_CELLS:
         return [np.arange(side) for side in matrix.shape]
     if fit is None or (room := math.sqrt(_WINDOW_CELLS / math.prod(fit.shape))) < 1:
@@ -131,11 +140,13 @@ def _surroundings(matrix: Matrix, fit: Fit | None) -> list[Array]:
 
 # %% ../../../nbs/search/within/02_restarts.ipynb #4108f486
 def _on_grid(unit: float, strip: Array) -> Array:
+    "`strip` in multiples of `unit`, rounded to the grid, but never from another value to zero."
     strip = strip / unit
     return np.where(np.abs(strip) < 1 / _GRID, np.sign(strip), np.rint(strip * _GRID)) / _GRID
 
 
 def _by_annealing(matrix: Matrix, kept: list[Entry], question: Question) -> list[Fit]:
+    "The shortlist that trials of annealing reach from `kept`, as fits of `matrix`, the largest first."
     if not (lines := _surroundings(matrix, kept[0][1] if kept else None)):
         return []
     (rows, cols), goal = lines, question.goal
@@ -161,6 +172,7 @@ _REFINEMENTS, _REFINED_CELLS = 12, 2**17  # the most trials at effort 1, and the
 def _refined(
     matrix: Matrix, goal: Goal, start: Fit | None, rng: np.random.Generator
 ) -> tuple[Block | None, float]:
+    "The block that growth reaches from a random part of `start`, if any, and the cost of the trial."
     if start is None:
         return None, math.inf
     part = start.part(*(_some(side, max(start.free) + 2, rng) for side in start.shape))
@@ -168,7 +180,7 @@ def _refined(
 
 
 def restart(matrix: Matrix, task: tuple[list[Scored], Question]) -> list[Scored]:
-    "The largest block that trials reach from the candidates so far."
+    "The candidates from refining the largest block that trials reach from the candidates in `task`."
     (reached, question), kept = task, list[Entry]()
     for block in reached:
         kept = shortlisted(kept, block.size, block.fit) if block.wild is None else kept

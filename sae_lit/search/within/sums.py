@@ -32,11 +32,16 @@ from ..tight.score import STANDS_OUT, Scored, finest_tolerance, surprise
 
 # %% ../../../nbs/search/within/06_sums.ipynb #d23efcb6
 def _accepted(window: Array, left: Array, right: Array, reach: Array | float) -> Array:
+    "A mask of the entries of `window` that are within `reach` of `left @ right.T`, and are not zero."
     return (np.abs(window - np.einsum("ip,jp->ij", left, right)) <= reach) & (window != 0)
 
 
 def _consensus(right: Array, free: int, tol: float, strip: Array, scales: Array | None = None) -> Array:
-    "For each row: the number of entries that accept its best weights, the number observed, and the weights."
+    """RANSAC for each row of `strip`, on the columns' weights `right`, with `free` weights to choose.
+
+    Each line of the result holds the number of entries that accept the row's best weights, the number that
+    are observed and not zero, and then the weights.
+    """
     rng, strength = np.random.default_rng(0), np.abs(right).max(axis=1) + 1e-300
     best, limit = np.zeros(strip.shape, bool), tol if scales is None else tol / scales
     for _ in range(6 * 2**free):
@@ -51,6 +56,7 @@ def _consensus(right: Array, free: int, tol: float, strip: Array, scales: Array 
 
 # %% ../../../nbs/search/within/06_sums.ipynb #dec4e63b
 def _extend_rows(matrix: Matrix, fit: Fit, tol: float, scales: Scales | None) -> Fit:
+    "`fit` with the outside rows in which clearly more entries accept the pattern than in an ordinary row."
     rows, free = except_for(matrix.rows_touching(fit.cols), fit.rows), fit.free[0]
     if not len(rows):
         return fit
@@ -65,6 +71,7 @@ def _extend_rows(matrix: Matrix, fit: Fit, tol: float, scales: Scales | None) ->
 
 
 def _explained_part(matrix: Matrix, fit: Fit, tol: float, scales: Array | None = None) -> Array:
+    "The entries of the block of `fit`, with NaN for those that are over 1.5 tolerances from it."
     window = matrix.take(fit.rows, fit.cols)
     return np.where(np.abs(residual_of(window, fit, scales)) <= 1.5 * tol, window, np.nan)
 
@@ -82,6 +89,7 @@ def extend(
 
 # %% ../../../nbs/search/within/06_sums.ipynb #fe2f6174
 def _less(window: Array, rows: Array, cols: Array, others: Sequence[Fit]) -> Array:
+    "A copy of `window`, the entries of `rows` by `cols`, with the fitted values of `others` subtracted."
     window = window.copy()
     for other in others:
         here, (i, j) = shared_cells(rows, cols, other.rows, other.cols)
@@ -90,6 +98,7 @@ def _less(window: Array, rows: Array, cols: Array, others: Sequence[Fit]) -> Arr
 
 
 def _others(fits: dict[int, Fit], key: int) -> list[Fit]:
+    "All the patterns but the one under `key`."
     return [fit for other, fit in fits.items() if other != key]
 
 
@@ -100,6 +109,10 @@ def remainder_of(matrix: Matrix, fits: dict[int, Fit], key: int) -> Array:
 
 # %% ../../../nbs/search/within/06_sums.ipynb #87fe93aa
 def _settle_all(matrix: Matrix, fits: dict[int, Fit], goal: Goal, share: float) -> dict[int, Fit]:
+    """`fits`, changed in place until each pattern meets the goal on its remainder; any that cannot is dropped.
+
+    `share` is the part of each line that may be set aside as outliers.
+    """
     settled: set[int] = set()
     while pending := [key for key in fits if key not in settled]:
         for key in pending:
@@ -114,7 +127,7 @@ def _settle_all(matrix: Matrix, fits: dict[int, Fit], goal: Goal, share: float) 
 
 # %% ../../../nbs/search/within/06_sums.ipynb #81f76897
 def _subtracted(matrix: Matrix, fit: Fit, explained: Array | float, filler: float = 0.0) -> Matrix:
-    "Entries within `explained` of the fit become `filler`, and so drop out of later searches."
+    "`matrix` less `fit`, with `filler` in the block's cells that were within `explained` of the fit."
     rest = _less(matrix.take(fit.rows, fit.cols), fit.rows, fit.cols, [fit])
     return matrix.edited(fit.rows, fit.cols, np.where(np.abs(rest) <= explained, filler, rest))
 
@@ -155,13 +168,15 @@ def _cover(fits: dict[int, Fit]) -> int:
 
 # %% ../../../nbs/search/within/06_sums.ipynb #5b155780
 class Pattern(NamedTuple):
+    "A pattern before it is fitted with the others: its core, its extension, and the tolerance for that."
+
     core: Scored
     wide: Fit  # the core, extended
     tol: float
 
 
 def _own_tolerance(matrix: Matrix, core: Scored) -> float:
-    "Enough for the tame cells, and for the tail of their noise, which reaches a little way into the wild ones."
+    "A tolerance for `core` that covers its tame cells, and the tail of their noise among the wild ones."
     errors = np.abs(residual_of(matrix.take(core.fit.rows, core.fit.cols), core.fit))
     tail = errors[errors <= 3 * core.error].max(initial=0)
     return max(1.5 * core.error, 1.2 * float(tail), finest_tolerance(matrix.stats.scale))
@@ -176,6 +191,10 @@ def _next_tight(
     starts: Sequence[tuple[Array, Array]],
     first: bool,
 ) -> Pattern | None:
+    """The best tight pattern in `rest` at any of `ranks`, extended; None if no block counts.
+
+    A block counts if it stands out, or if it is the `first` and the question has a tolerance.
+    """
     best, most, steps = None, -math.inf, np.linspace(*span, len(ranks) + 1)
     merit: Any = (
         (lambda each: (each.surprise > STANDS_OUT, each.size)) if question.tol else (lambda each: each.surprise)
@@ -211,6 +230,7 @@ def tight_patterns(
     count: int,
     starts: Sequence[tuple[Array, Array]] = (),
 ) -> list[Pattern]:
+    "Up to `count` tight patterns, each found in what is left when those before it are subtracted."
     rest, found = matrix, list[Pattern]()
     for turn in range(count):
         asked, span = (
@@ -231,6 +251,7 @@ def tight_patterns(
 def fitted_together(
     matrix: Matrix, found: list[Pattern], question: Question, goal: Goal, runner: Runner
 ) -> dict[int, Fit]:
+    "The final fits of the patterns, by their places in `found`, fitted as a sum; some may be dropped."
     tight = {key: each for key, each in enumerate(found) if not each.core.layer}
     fits = cores = {key: each.core.fit for key, each in tight.items()}
     lone = len(found) == 1 and (runner.late or found[0].core.fit.shape == matrix.shape)

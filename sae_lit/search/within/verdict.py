@@ -25,6 +25,9 @@ from .restarts import alike, restart
 
 # %% ../../../nbs/search/within/04_verdict.ipynb #d973349d
 def is_clean(matrix: Matrix, block: Scored, question: Question) -> bool:
+    """Whether `block` stands out, is wide enough for the stopping rule, and has no outside line that nearly
+    fits.
+    """
     fit = block.fit
     if block.surprise <= STANDS_OUT or min(fit.shape) < question.rank + 3:
         return False
@@ -41,7 +44,10 @@ _MOST_LEADERS = 8  # with more, the run has not told them apart
 
 
 def leaders_are_clean(search: Search) -> bool:
+    "Whether the distinct candidates with at least half the best merit are few, and all clean; False if none."
+
     def merit(block: Scored) -> float:
+        "The size or the surprise of `block`, whichever the search aims at."
         return block.size if search.question.aim == "size" else block.surprise
 
     blocks, leaders = sorted(search.candidates, key=merit, reverse=True), list[Scored]()
@@ -60,6 +66,7 @@ _PROOF_LIMITS, _MOST_PROOF_LIMITS = 2**17, 2**21  # long side × short side², a
 
 
 def _prove(matrix: Matrix, task: tuple[int, Question, float]) -> tuple[list[Scored], int]:
+    "The prover's block as a list of one candidate, if it beats the size in `task`, and its bound on the size."
     to_beat, question, work = task
     rows, cols = (np.flatnonzero(counts) for counts in matrix.stats[2:])
     table, scales = matrix.take(rows, cols), question.scales
@@ -72,18 +79,23 @@ def _prove(matrix: Matrix, task: tuple[int, Question, float]) -> tuple[list[Scor
 
 
 def _is_provable(matrix: Matrix, question: Question) -> bool:
+    "Whether the question is one that the prover answers, and the matrix small enough for the effort."
     sides = [np.count_nonzero(counts) for counts in matrix.stats[2:]]
     small = math.prod(sides) * min(sides) <= min(_PROOF_LIMITS * max(question.effort, 1), _MOST_PROOF_LIMITS)
     plain = question.models == [(1, 1)] and question.norm == "max" and not question.outliers
     return bool(small and plain and min(sides) > 1)
 
-
+# %% ../../../nbs/search/within/04_verdict.ipynb #3b1db733
 def _largest(search: Search) -> int:
+    "The size of the largest candidate, or 0 if there is none."
     return max((each.size for each in search.candidates), default=0)
 
 
 def _bounded(search: Search, bound: int, share: float) -> int:
-    "A limit on the size no higher than `bound`, from a `share` of the prover's budget."
+    """An upper bound on the size, at most `bound`, from a `share` of the prover's budget.
+
+    A larger block that the prover finds is added to the candidates.
+    """
     if _largest(search) < bound and _is_provable(search.matrix, search.question):
         task = _largest(search), search.question, share * search.question.effort * _PROOF_WORK
         larger, limit = search.runner.map(_prove, search.matrix, [task])[0] or ([], bound)
@@ -92,6 +104,7 @@ def _bounded(search: Search, bound: int, share: float) -> int:
 
 # %% ../../../nbs/search/within/04_verdict.ipynb #387d3016
 def unproved(late: bool) -> dict[str, Any]:
+    "The verdict that claims nothing of better blocks; `late` says that the time ran out."
     return {"stopped": "time_limit" if late else "budget", "miss_chance": 1.0}
 
 # %% ../../../nbs/search/within/04_verdict.ipynb #66f72d07

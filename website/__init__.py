@@ -1,0 +1,1 @@
+"""Build the book's web site from the notebooks, the manual and the docstrings."""
