@@ -10,7 +10,7 @@ format:
     theme: default # the others load fonts from the network
     css: style.css
     html-math-method: mathml # browsers draw it themselves, offline too
-    from: markdown+lists_without_preceding_blankline-citations-implicit_figures-subscript-superscript
+    from: markdown+lists_without_preceding_blankline-citations-implicit_figures-subscript-superscript-smart
     toc: true
     grid:
       sidebar-width: 270px

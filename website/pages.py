@@ -42,6 +42,13 @@ def _fold_label(source: str) -> str | None:
     return None
 
 
+def _without_html(output: dict[str, Any]) -> dict[str, Any]:
+    "For an HTML output Quarto loads jQuery from the network. The same HTML inside Markdown needs none."
+    if html := output.get("data", {}).get("text/html"):
+        return output | {"data": {"text/markdown": ["```{=html}\n", *html, "\n```"]}}
+    return output
+
+
 def _code_cell(cell: Cell) -> Cell | None:
     source = "".join(cell["source"])
     if not (code := _DIRECTIVE.sub("", source).strip()):
@@ -49,7 +56,11 @@ def _code_cell(cell: Cell) -> Cell | None:
     options = ["classes: exported"] if source.startswith("#| export") else []
     if label := _fold_label(source):
         options = ["code-fold: true", f"code-summary: {label}"]
-    return cell | {"source": ["".join(f"#| {option}\n" for option in options), code]}
+    header = "".join(f"#| {option}\n" for option in options)
+    return cell | {
+        "source": (header + code).splitlines(keepends=True),
+        "outputs": list(map(_without_html, cell["outputs"])),
+    }
 
 
 def notebook_page(text: str) -> str:
