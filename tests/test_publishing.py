@@ -10,7 +10,7 @@ from scipy import sparse, stats
 
 import sae_lit as sl
 from sae_lit.foundations.checks import as_matrix
-from sae_lit.interface.command_line import main
+from sae_lit.interface.command_line import _cautions, main
 from sae_lit.search.background.covariates import covariates_of
 from sae_lit.search.background.permutations import shuffled_within
 from sae_lit.search.patterns.layers import _cohens_d
@@ -159,5 +159,16 @@ def test_the_report_shows_the_figure_gaps_and_stability(tmp_path, capsys):
     assert (pattern["present_in_members"], pattern["missing_in_members"]) == (["P30"], ["P31"])
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert page.index("leading features") < page.index("Pattern 1") < page.index("of 2 random halves")
+    assert "It allowed for run" in page and "came back in only" not in page
     assert "Seen only here</th><td>P30" in page and pattern["stability"] > 0.8
     assert {"effect", "probability"} <= set(pd.read_csv(tmp_path / "out/members.csv"))
+
+
+def test_the_headline_cautions_against_a_repeated_or_unstable_pattern():
+    X = np.random.default_rng(0).normal(size=(300, 40))
+    X[:30, :10] += 3
+    [block] = sl.find_many(X, 1, effort=0.05, random_state=0)
+    assert list(_cautions([block, block], pd.DataFrame({"found": [1.0, 0.2]}))) == [
+        "Pattern 2 came back in only 20% of random halves of the samples.",
+        "100% of the features of pattern 2 are also those of pattern 1.",
+    ]

@@ -12,9 +12,11 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
 
 from .. import __version__
 from ..formats.output import check_writable
@@ -219,15 +221,22 @@ def _record(block: Submatrix, X: Any) -> dict[str, Any]:
     }
 
 # %% ../../nbs/interface/command_line.ipynb #877880b4
-def _nothing_found(X: LabelledMatrix, options: argparse.Namespace, late: bool) -> str:
+def _assumed(X: LabelledMatrix, options: argparse.Namespace) -> str:
+    "How a search with no tolerance read the matrix, and what it allowed for."
+    background = "both" if options.background == "auto" else options.background
+    said = assumptions(as_matrix(X, options.unstored), background)
+    if covariates := [*(options.row_covariates or []), *(options.col_covariates or [])]:
+        said += f" It allowed for {', '.join(covariates)}, so no pattern that goes with them is reported."
+    return said
+
+
+def _nothing_found(options: argparse.Namespace, late: bool) -> str:
     if late:
         return "The time limit ended the search before it found a block. That does not show that there is none."
     if options.tol != "auto":
         return "No block was found within that tolerance."
-    background = "both" if options.background == "auto" else options.background
-    assumed = assumptions(as_matrix(X, options.unstored), background)
     return (
-        f"No block that the search met stands out from chance. {assumed} If the other side holds the features, "
+        "No block that the search met stands out from chance. If the other side holds the features, "
         "or if samples differ only in their overall level, name the features' side with --background rows or "
         "columns. Take logarithms of skewed measurements. A small tight block may need --effort 10, or a --tol."
     )
@@ -314,7 +323,9 @@ def _found(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _Outcom
     }
     blocks, late = _search(X, seed, settings | covariates | {"tol": _limits(options.tol)})
     described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
-    described += "" if blocks else " " + _nothing_found(X, options, late)
+    if options.tol == "auto" and not late:
+        described += " " + _assumed(X, options)
+    described += "" if blocks else " " + _nothing_found(options, late)
     if any(block.info.get("cut_short") for block in blocks):
         described += " More patterns stand out than were asked for; --n-patterns auto returns them all."
     return _Outcome(blocks, described, {"settings": settings}, late)
@@ -329,6 +340,19 @@ def _partitioned(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _
     )
     return _Outcome(groups, described, {"settings": settings, "labels": groups.labels.tolist()})
 
+# %% ../../nbs/interface/command_line.ipynb #2e7bf690
+def _cautions(blocks: list[Submatrix], stable: Any) -> Iterator[str]:
+    for number, block in enumerate(blocks, 1):
+        if stable is not None and (found := stable.found.iloc[number - 1]) < 0.5:
+            yield f"Pattern {number} came back in only {found:.0%} of random halves of the samples."
+        if (axis := feature_axis(block)) is None:
+            continue
+        for earlier, other in enumerate(blocks[: number - 1], 1):
+            shared = np.isin((block.rows, block.cols)[axis], (other.rows, other.cols)[axis]).mean()
+            if shared > 0.75 and block.info.get("complement") != earlier:
+                yield f"{shared:.0%} of the features of pattern {number} are also those of pattern {earlier}."
+                break
+
 # %% ../../nbs/interface/command_line.ipynb #3c1c3f3d
 def _run(options: argparse.Namespace) -> None:
     seed = check_seed(options.seed)
@@ -337,6 +361,7 @@ def _run(options: argparse.Namespace) -> None:
     blocks, tests, notes = list(result), None, list(X.notes)
     if (stable := _stability(X, blocks, options, seed)) is not None:
         blocks = [block.with_info(stability=value) for block, value in zip(blocks, stable.stability)]
+    described = " ".join([described, *_cautions(blocks, stable)])
     if known:  # these imports are slow, and a plain search needs none of them
         from sae_lit.interface.report import tests_of, write_report
 
