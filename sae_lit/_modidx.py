@@ -1740,6 +1740,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                   'sae_lit/search/background/standardised.py'),
                                                         'sae_lit.search.background.standardised._moderation': ( 'search/background/standardised.html#_moderation',
                                                                                                                 'sae_lit/search/background/standardised.py'),
+                                                        'sae_lit.search.background.standardised._product': ( 'search/background/standardised.html#_product',
+                                                                                                             'sae_lit/search/background/standardised.py'),
                                                         'sae_lit.search.background.standardised._share_detected': ( 'search/background/standardised.html#_share_detected',
                                                                                                                     'sae_lit/search/background/standardised.py'),
                                                         'sae_lit.search.background.standardised._z_scores': ( 'search/background/standardised.html#_z_scores',

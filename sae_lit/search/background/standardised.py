@@ -11,8 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...foundations.compiling import Array
-from ...foundations.threads import check_time
+from ...foundations.threads import check_time, in_threads, slices
 from .cells import Cells, moments
+
+# %% ../../../nbs/search/background/06_standardised.ipynb #b8a15ea9
+_PART_ENTRIES, _PART_VECTORS = 2**21, 33
+
+
+def _product(stored: Any, vectors: Array) -> Array:
+    "Return `stored @ vectors`, for a dense or a sparse matrix."
+    if stored.size <= _PART_ENTRIES or vectors.ndim == 1:
+        return stored @ vectors
+    if isinstance(stored, np.ndarray):
+        strips = slices(len(stored), max(_PART_ENTRIES // stored.shape[1], 256))
+        return np.vstack(in_threads(lambda rows: stored[rows] @ vectors, strips))
+    columns = slices(vectors.shape[1], _PART_VECTORS)
+    return np.hstack(in_threads(lambda part: stored @ vectors[:, part], columns))
 
 # %% ../../../nbs/search/background/06_standardised.ipynb #95b86a28
 class Table(NamedTuple):
@@ -30,7 +44,7 @@ class Table(NamedTuple):
     def times(self, vectors: Array) -> Array:
         "Return the product of the matrix with `vectors`, without writing the matrix out."
         check_time()
-        return self.stored @ vectors + self.left @ (self.right.T @ vectors)
+        return _product(self.stored, vectors) + self.left @ (self.right.T @ vectors)
 
     def row_squares(self) -> Array:
         "Return the sum of squares of each row."
@@ -41,7 +55,9 @@ class Table(NamedTuple):
         "Return the table with each row multiplied by its factor."
         from scipy.sparse import diags_array
 
-        return Table(diags_array(factors) @ self.stored, self.left * factors[:, None], self.right)
+        dense = isinstance(self.stored, np.ndarray)
+        stored = self.stored * factors[:, None] if dense else diags_array(factors) @ self.stored
+        return Table(stored, self.left * factors[:, None], self.right)
 
     def without(self, direction: Array) -> "Table":
         "Return the table with each column less its projection on `direction`."
