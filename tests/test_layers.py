@@ -154,9 +154,9 @@ def test_layers_outlast_the_time_limit_beside_a_tight_block():
 
 
 def test_among_many_cells_a_layer_lists_only_its_markers():
-    planted = noisy.cell_counts(0, (30_000, 1000))
+    planted = noisy.cell_counts(0, (20_000, 5000))  # enough genes for some to be very rare
     layers = layers_of(as_matrix(planted.X), "both")
-    assert consensus([layer.lines for layer in layers], planted) > 0.9
+    assert consensus([layer.lines for layer in layers], planted) > 0.93
 
 
 def test_a_tight_block_in_a_sparse_matrix_comes_before_its_shadow():
