@@ -2,31 +2,26 @@
 
 import inspect
 import json
-import pickle
 from pathlib import Path
 from pkgutil import resolve_name
 
 import numpy as np
 import pytest
-from sklearn.base import clone
 
 import sae_lit as sl
+from sae_lit.foundations.results import blocks_of
 from sae_lit.interface.command_line import main
 
 SAVED = Path(__file__).parent / "saved"
-RELEASES = [json.loads((SAVED / name).read_text()) for name in ("released_api.json", "dd94ced/api.json")]
-VERDICTS = np.load(SAVED / "dd94ced/verdicts.npz")
+RELEASE = json.loads((SAVED / "e8119a4/api.json").read_text())
+CONTENTS = json.loads((SAVED / "contents.json").read_text())
 
 
-def of_all_releases(part):
-    return [
-        pytest.param(name, entries.split(), id=name)
-        for release in RELEASES
-        for name, entries in release[part].items()
-    ]
+def released(part):
+    return [pytest.param(name, entries.split(), id=name) for name, entries in RELEASE[part].items()]
 
 
-@pytest.mark.parametrize(("name", "released"), of_all_releases("calls"))
+@pytest.mark.parametrize(("name", "released"), released("calls"))
 def test_a_released_call_keeps_its_parameters(name, released):
     "Each is written as name=default, after a star if it can only be given by name."
     target = resolve_name(name)
@@ -39,7 +34,7 @@ def test_a_released_call_keeps_its_parameters(name, released):
     assert all(each.default is not each.empty or each.kind == each.VAR_KEYWORD for each in parameters.values())
 
 
-@pytest.mark.parametrize(("name", "released"), of_all_releases("attributes"))
+@pytest.mark.parametrize(("name", "released"), released("attributes"))
 def test_a_released_class_keeps_its_attributes(name, released):
     kind = getattr(sl, name)
     assert set(released) <= {*dir(kind), *kind.__annotations__}
@@ -49,28 +44,23 @@ def test_released_flags(capsys):
     with pytest.raises(SystemExit):
         main(["find", "--help"])
     offered = set(capsys.readouterr().out.replace(",", " ").split())
-    assert all(set(release["flags"].split()) <= offered for release in RELEASES)
+    assert set(RELEASE["flags"].split()) <= offered
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_released_pickles_load():
-    kept = pickle.loads((SAVED / "released.pickle").read_bytes())
-    X = np.array(kept["X"])
-    assert kept["block"].shape == (6, 5) and kept["block"].verify(X) and kept["patterns"].verify(X)
-    assert np.array_equal(clone(kept["model"]).fit(X).rows_[0], kept["model"].rows_[0])
+def opened(name):
+    release, case = name.split("/")
+    return sl.load(SAVED / f"{name}.npz"), np.load(SAVED / release / "matrices.npz")[f"{case}.X"]
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_pickles_of_the_second_release_load():
-    kept = pickle.loads((SAVED / "dd94ced/objects.pickle").read_bytes())
-    assert kept["block"].verify(VERDICTS["tight.X"]) and kept["patterns"].verify(VERDICTS["sum.X"])
-    assert np.allclose(kept["model"].transform(VERDICTS["turned.X"]), kept["features"])
-    assert kept["effort"] == sl.plan_effort((200, 200), (8, 8))
-
-
-@pytest.mark.parametrize("name", [key.removesuffix(".X") for key in VERDICTS if key.endswith(".X")])
-@pytest.mark.parametrize("axis", ["rows", "cols"])
-def test_a_saved_result_keeps_its_members_and_scores(name, axis):
-    table = sl.assign(sl.load(SAVED / f"dd94ced/{name}.npz"), VERDICTS[f"{name}.X"], axis)
-    assert np.array_equal(table.member, VERDICTS[f"{name}.{axis}.member"])
-    assert np.allclose(table.score, VERDICTS[f"{name}.{axis}.score"], atol=1e-4, equal_nan=True)
+@pytest.mark.parametrize("name", CONTENTS)
+def test_a_saved_result_opens_whole(name, tmp_path):
+    result, X = opened(name)
+    for block, saved in zip(blocks_of(result), CONTENTS[name]["blocks"], strict=True):
+        assert (block.rows.tolist(), block.cols.tolist()) == (saved["rows"], saved["cols"])
+        assert block.verify(X) and block.max_error == pytest.approx(saved["max_error"], abs=1e-9)
+        labels = [None if each is None else each[0] for each in (block.row_labels, block.col_labels)]
+        assert labels == saved["first_labels"]
+        assert json.loads(json.dumps(dict(block.info))) == saved["info"]
+    assert np.allclose(sl.members(result).effect, CONTENTS[name]["effects"], atol=1e-5)
+    sl.save(result, tmp_path / "again")
+    assert sl.load(tmp_path / "again") == result
