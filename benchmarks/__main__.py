@@ -15,7 +15,7 @@ BENCHMARKS = {
         *(scale.indicator, scale.large, scale.lean_input, scale.sparse, scale.threads),
         *(default_call.suite, default_call.long_table, default_call.nothing),
         *(default_call.cells, default_call.cells_on_threads),
-        *(default_call.examining, default_call.on_time, default_call.unpast),
+        *(default_call.on_time, default_call.unpast),
         *(other_tools.cnmf, other_tools.partition, other_tools.impute),
         *(reading.csv, reading.refusals),
         *(machine.startup, machine.vectors),

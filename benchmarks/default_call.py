@@ -2,7 +2,6 @@
 
 import warnings
 from functools import partial
-from typing import Any
 
 import numpy as np
 from sklearn.decomposition import TruncatedSVD
@@ -13,13 +12,6 @@ from sae_lit.experiments.datasets import cancer_studies, suite_studies
 from sae_lit.experiments.metrics import class_jaccard, consensus
 from sae_lit.experiments.peers import PEERS
 from sae_lit.experiments.synthetic import Planted
-from sae_lit.foundations.checks import as_matrix
-from sae_lit.foundations.matrices import Matrix
-from sae_lit.foundations.threads import in_threads, using_threads
-from sae_lit.foundations.transposing import transposed
-from sae_lit.search.seeds.voting import Batch, vote
-from sae_lit.search.tight.candidates import examine_peak
-from sae_lit.search.tight.question import ask
 
 from .measuring import fastest, gain_from_threads, resident_bytes, timed, with_memory
 
@@ -32,7 +24,6 @@ def _svd_seconds(X: object, repeats: int) -> float:
 
 def _counts(n_cells: int) -> Planted:
     find_many(noisy.cell_counts(0, (1500, 800)).X)  # compiles
-    transposed(noisy.cell_counts(0, (1500, 800)).X, 1)
     return noisy.cell_counts(0, (n_cells, 5000))
 
 
@@ -90,23 +81,6 @@ def cells() -> None:
 
 def cells_on_threads() -> None:
     print(gain_from_threads(partial(find_many, _counts(20_000).X, 8, random_state=0)))
-
-
-def _examine(matrix: Matrix, tasks: list[Any], n_jobs: int = 1) -> list[float]:
-    with using_threads(n_jobs):
-        return [
-            each.surprise for reached in in_threads(partial(examine_peak, matrix), tasks) for each in reached
-        ]
-
-
-def examining() -> None:
-    "Peaks of noise, each followed as far as a search would, with no voting beside them."
-    for shape in (2000, 100), (2000, 2000), (20_000, 500):
-        matrix = as_matrix(np.random.default_rng(0).normal(size=shape))
-        batches = (Batch(key % 2, 100, 500, 1, False, False, key) for key in range(4))
-        tasks = [(peak, ask(matrix), True) for batch in batches for peak in vote(matrix, batch)]
-        _examine(matrix, tasks)  # compiles, and fits the background
-        print(f"{shape}: {gain_from_threads(partial(_examine, matrix, tasks))}")
 
 
 def on_time() -> None:

@@ -13,8 +13,8 @@ import sae_lit as sl
 from sae_lit import biclique, rank_one
 from sae_lit.experiments.synthetic import plant
 from sae_lit.foundations import matrices
+from sae_lit.search.fitting import fits
 from sae_lit.search.seeds import voting
-from sae_lit.search.tight import fitting
 
 _FIRST_RESULT = """
 import numpy as np, sae_lit as sl
@@ -48,7 +48,7 @@ def vectors() -> None:
     sl.find(X, 2, 1e-4), sl.find(X), sl.sample_and_expand(X)
     hot = (
         *(matrices._count, biclique.pack, rank_one._mark_rows),
-        *(voting._cast, voting._tally, fitting._fit_rows, fitting._fit_rank_one, fitting._measure),
+        *(voting._cast, voting._tally, fits._fit_rows, fits._fit_rank_one, fits._measure),
     )
     for kernel in hot:
         # Cached code cannot be inspected, so compile it afresh.

@@ -15,7 +15,7 @@ import sae_lit as sl
 from sae_lit.experiments.datasets import Study, known_groups, load_dataset, motion_sequences, suite_studies
 from sae_lit.experiments.unions import shape_interaction
 from sae_lit.foundations.compiling import Array
-from sae_lit.search.seeds.groups import halves
+from sae_lit.search.layers.proposals import halves
 
 from .measuring import timed
 

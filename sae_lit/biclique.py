@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['DEFAULT_BUDGET', 'pack', 'Biclique', 'exact_biclique']
 
-# %% ../nbs/02_biclique.ipynb #19a1ca7a
+# %% ../nbs/02_biclique.ipynb #18140ee1
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .foundations.compiling import Array, inner_kernel, kernel, popcount
+from .foundations.compiling import Array, kernel, popcount
 
 # %% ../nbs/02_biclique.ipynb #4fd5cacc
 @kernel
@@ -29,8 +29,8 @@ def pack(indicator: Array) -> tuple[Array, Array]:
             by_row[start // 64, i] = word
     return by_row, by_col
 
-# %% ../nbs/02_biclique.ipynb #d45c8490
-@inner_kernel
+# %% ../nbs/02_biclique.ipynb #bc1feff5
+@kernel
 def _degrees(bits: Array, common: Array, depth: int, rows: Array, start: int, stop: int, out: Array) -> None:
     "The marks in `common[depth]` of each of `rows[depth, start:stop]`."
     for slot in range(start, stop):
@@ -41,8 +41,8 @@ def _degrees(bits: Array, common: Array, depth: int, rows: Array, start: int, st
             for slot in range(start, stop):
                 out[np.uint64(slot)] += popcount(bits[word, np.uint32(rows[depth, np.uint64(slot)])] & mask)
 
-# %% ../nbs/02_biclique.ipynb #44ba5605
-@inner_kernel
+# %% ../nbs/02_biclique.ipynb #36f40f56
+@kernel
 def _count_degrees(fresh: Array, first: int, end: int, width: int, tally: Array) -> int:
     "Tally the degrees `fresh[first:end]`. Returns the number of candidates that have every column."
     for w in range(width + 1):
@@ -52,7 +52,7 @@ def _count_degrees(fresh: Array, first: int, end: int, width: int, tally: Array)
     return tally[width]
 
 
-@inner_kernel
+@kernel
 def _least_degree(tally: Array, height: int, width: int, least: int, best: int) -> int:
     "The narrowest width that can beat `best`, or 0. Turns the tally of degrees into sorted positions."
     narrowest, above = 0, 0
@@ -64,8 +64,8 @@ def _least_degree(tally: Array, height: int, width: int, least: int, best: int) 
             narrowest = w
     return narrowest
 
-# %% ../nbs/02_biclique.ipynb #088449a3
-@inner_kernel
+# %% ../nbs/02_biclique.ipynb #cb867098
+@kernel
 def _can_improve(degrees: Array, state: Array, depth: int, best: int) -> bool:
     first, end, height = state[depth, 0], state[depth, 1], state[depth, 2]
     for slot in range(first, end):
@@ -74,8 +74,8 @@ def _can_improve(degrees: Array, state: Array, depth: int, best: int) -> bool:
             return True
     return False
 
-# %% ../nbs/02_biclique.ipynb #4f778916
-@inner_kernel
+# %% ../nbs/02_biclique.ipynb #84b5506b
+@kernel
 def _keep_tried(rows: Array, depth: int, tried: int, fresh: Array, narrowest: int, width: int) -> int:
     "Pass the tried rows that still matter to the next level. Returns their number; -1 if one covers this node."
     kept, seen_before = 0, False
@@ -85,8 +85,8 @@ def _keep_tried(rows: Array, depth: int, tried: int, fresh: Array, narrowest: in
         kept += fresh[slot] >= narrowest
     return -1 if seen_before else kept
 
-# %% ../nbs/02_biclique.ipynb #cd0edcd0
-@inner_kernel
+# %% ../nbs/02_biclique.ipynb #fec9217a
+@kernel
 def _sort_candidates(
     rows: Array, degrees: Array, depth: int, slots: Any, fresh: Array, useful: Any, tally: Array, start: int
 ) -> None:

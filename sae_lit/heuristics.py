@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Proposals', 'Solver', 'peel', 'peeled', 'trim', 'check_solver', 'find_biclique']
 
-# %% ../nbs/03_heuristics.ipynb #a72ada86
+# %% ../nbs/03_heuristics.ipynb #90a845ea
 import threading
 import warnings
 from collections.abc import Callable
@@ -15,10 +15,10 @@ import numpy as np
 
 from .biclique import DEFAULT_BUDGET, Biclique, exact_biclique
 from .foundations.checks import check_choice
-from .foundations.compiling import Array, inner_kernel, kernel
+from .foundations.compiling import Array, kernel
 
-# %% ../nbs/03_heuristics.ipynb #bea27de4
-@inner_kernel
+# %% ../nbs/03_heuristics.ipynb #6f838615
+@kernel
 def _largest(sums: Array) -> float:
     top = 0.0
     for value in sums:
@@ -26,7 +26,7 @@ def _largest(sums: Array) -> float:
     return top
 
 
-@inner_kernel
+@kernel
 def _drop_worst(
     cost: Array, sums: Array, crossing: Array, kept: Array, count: int, least: int, excess: float
 ) -> tuple[int, float]:

@@ -5,18 +5,10 @@
 # %% auto #0
 __all__ = ['plain_window', 'plain_indicator', 'rank_one_indicator', 'anchor_factors', 'svd_factors']
 
-# %% ../nbs/04_rank_one.ipynb #4e8659b9
+# %% ../nbs/04_rank_one.ipynb #4adcce4a
 import numpy as np
 
-from sae_lit.foundations.compiling import (
-    Array,
-    inner_kernel,
-    kernel,
-    lowest_bit,
-    popcount,
-    prefetch,
-    summing_kernel,
-)
+from .foundations.compiling import Array, kernel, lowest_bit, popcount, prefetch, summing_kernel
 from .foundations.matrices import read_only
 
 # %% ../nbs/04_rank_one.ipynb #1f67e93e
@@ -39,11 +31,11 @@ def plain_indicator(X: Array, row: int, col: int, delta: float) -> Array:
     indicator[np.ix_(rows, cols)] = by_row & by_col.T
     return indicator
 
-# %% ../nbs/04_rank_one.ipynb #2376ad3c
+# %% ../nbs/04_rank_one.ipynb #6d261018
 _BUCKETS = 256
 
 
-@inner_kernel
+@kernel
 def _best_top(offsets: Array, slots: Array, events: Array) -> float:
     "The top of the window [top − 1, top] that holds zero and the most `offsets`, all in [−1, 1]."
     buckets, inside = 4, 0

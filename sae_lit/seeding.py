@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['MISSES_PER_LEVEL', 'absolute_determinant', 'Seed', 'dense_array', 'sample_squares', 'draw_seed', 'challenge']
 
-# %% ../nbs/01_seeding.ipynb #41a259ad
+# %% ../nbs/01_seeding.ipynb #79e2f2b7
 import math
 import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .foundations.compiling import Array, below, draw_distinct, inner_kernel, kernel, random_word
+from .foundations.compiling import Array, below, draw_distinct, kernel, random_word
 from .foundations.matrices import Dense, Matrix, Sparse
 
-# %% ../nbs/01_seeding.ipynb #4a41d6ec
-@inner_kernel
+# %% ../nbs/01_seeding.ipynb #3fed46fa
+@kernel
 def _entry(values: Array, starts: Any, positions: Any, i: int, j: int) -> Any:
     if starts is None:
         return np.float64(values[np.uint64(i), np.uint64(j)])
@@ -28,8 +28,8 @@ def _entry(values: Array, starts: Any, positions: Any, i: int, j: int) -> Any:
         low, high = (middle + 1, high) if positions[middle] < j else (low, middle)
     return 0.0
 
-# %% ../nbs/01_seeding.ipynb #76a12b71
-@inner_kernel
+# %% ../nbs/01_seeding.ipynb #92127f26
+@kernel
 def _draw_pairs(key: int, limit: int, pairs: Array) -> None:
     "Fill each column of `pairs` with two distinct lines."
     for sample in range(pairs.shape[1]):
@@ -37,8 +37,8 @@ def _draw_pairs(key: int, limit: int, pairs: Array) -> None:
         first, second = below(word, limit), below(word >> np.uint64(32), limit - 1)
         pairs[0, sample], pairs[1, sample] = first, second + (second >= first)
 
-# %% ../nbs/01_seeding.ipynb #72041c83
-@inner_kernel
+# %% ../nbs/01_seeding.ipynb #f9dfef89
+@kernel
 def _pair_determinants(
     values: Array,
     starts: Any,
@@ -60,8 +60,8 @@ def _pair_determinants(
             return sample + 1
     return out.size
 
-# %% ../nbs/01_seeding.ipynb #c930cebe
-@inner_kernel
+# %% ../nbs/01_seeding.ipynb #3d5bd052
+@kernel
 def absolute_determinant(square: Array) -> float:
     "By elimination with partial pivoting, which overwrites `square`."
     product, side = 1.0, len(square)
@@ -158,8 +158,8 @@ def draw_seed(matrix: Matrix, rank: int, key: int, delta_init: float = 1e-11) ->
             return None
         level, delta_init = level + 1, delta_init * 10
 
-# %% ../nbs/01_seeding.ipynb #64504978
-@inner_kernel
+# %% ../nbs/01_seeding.ipynb #7870f015
+@kernel
 def _neighbours(
     values: Array,
     starts: Any,

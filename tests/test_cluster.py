@@ -2,6 +2,8 @@
 
 import os
 import signal
+from contextlib import contextmanager
+from unittest.mock import patch
 
 import dask
 import dask.array as da
@@ -12,6 +14,7 @@ from distributed import Client, LocalCluster
 import sae_lit as sl
 from sae_lit.experiments.noisy import raised_counts
 from sae_lit.experiments.synthetic import plant
+from sae_lit.foundations.running import Runner
 
 WORKER_BYTES = 700_000_000
 
@@ -23,17 +26,18 @@ def chunk_with_block(block_id=None):
     return chunk
 
 
+@contextmanager
 def losing_a_worker(client):
-    "An objective that ends one worker's process when the search first reports a block."
+    "Ends one worker's process when the search first reports on its votes."
     lost = []
 
-    def objective(block):
-        if not lost:
+    def report(runner, progress=None, status=""):
+        if status and not lost:
             lost.append(max(client.has_what().items(), key=lambda held: len(held[1]))[0])
             os.kill(client.run(os.getpid)[lost[0]], signal.SIGKILL)
-        return block.size
 
-    return objective, lost
+    with patch.object(Runner, "report", report):
+        yield lost
 
 
 def test_on_a_cluster():
@@ -61,9 +65,9 @@ def test_on_a_cluster():
             sl.sample_and_expand(da.from_array(X))
 
         for data, effort in (X, 1), (da.from_array(X, chunks=(80, 70)), 0.001):
-            objective, lost = losing_a_worker(client)
-            survivor = sl.find(data, client=client, objective=objective, effort=effort, **options)
-            assert survivor == sl.find(X, objective=lambda block: block.size, effort=effort, **options)
+            with losing_a_worker(client) as lost:
+                survivor = sl.find(data, client=client, effort=effort, **options)
+            assert survivor == sl.find(X, effort=effort, **options)
             assert lost[0] not in client.nthreads()
             client.wait_for_workers(3, timeout=120)
 

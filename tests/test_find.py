@@ -15,6 +15,7 @@ from sae_lit.experiments.synthetic import DISTRIBUTIONS, noise_matrix, plant, pl
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.matrices import Dense
 from sae_lit.foundations.results import NORMS, error_norm
+from sae_lit.search.fitting.settings import STANDS_OUT
 from sae_lit.search.seeds.voting import (
     _BINS,
     _SHIFTS,
@@ -26,7 +27,6 @@ from sae_lit.search.seeds.voting import (
     _workspace,
     vote,
 )
-from sae_lit.search.tight.score import STANDS_OUT
 
 NOISY = plant((90, 70), (20, 15), relative_noise=0.03, random_state=0)
 
@@ -221,10 +221,13 @@ def test_p_value_is_the_same_for_sparse_input_and_high_on_noise():
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("tol", ["auto", 1e-6])
 def test_a_table_of_digits(seed, tol):
-    X = np.random.default_rng(seed).integers(0, 10, (12, 12))
-    X[:4, :4], X[6:10, 6:11] = 5, np.outer([1, 2, 3, 2], [3, 1, 2, 1, 2])
+    # So small a constant block is within what shuffled columns give, so without a tol it must be larger.
+    side = 8 if tol == "auto" else 4
+    X = np.random.default_rng(seed).integers(0, 10, (30, 30) if tol == "auto" else (12, 12))
+    X[:side, :side] = 5
+    X[-side:, -side - 1 :] = np.outer(np.resize([1, 2, 3, 2], side), np.resize([3, 1, 2, 1, 2], side + 1))
     found = [tuple(map(set, place(block))) for block in sl.find_many(X, tol=tol, random_state=seed)]
-    for rows, cols in (range(4), range(4)), (range(6, 10), range(6, 11)):
+    for rows, cols in (range(side), range(side)), (range(len(X))[-side:], range(len(X))[-side - 1 :]):
         assert any(set(rows) <= i and set(cols) <= j for i, j in found)
 
 
@@ -277,7 +280,8 @@ def test_ctrl_c_stops_a_search():
     script = (
         "import signal, numpy as np, sae_lit as sl; signal.signal(2, signal.default_int_handler);"
         "X = np.random.default_rng(0).normal(size=(300, 300));"
-        "sl.find(X, 3, 0.1, effort=1e6, n_jobs=2, objective=lambda block: print(flush=True) or 0)"
+        "from sae_lit.foundations.running import Runner; Runner.report = lambda *_, **__: print(flush=True);"
+        "sl.find(X, 3, 0.1, effort=1e6, n_jobs=2)"
     )
     with subprocess.Popen(
         [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE

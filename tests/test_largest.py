@@ -107,7 +107,7 @@ def test_a_sliver_is_never_confident(seed):
 def test_restarts_in_a_window_of_a_large_matrix(monkeypatch):
     X = table_of("breast_cancer")
     whole = sl.find(X, tol=0.05, random_state=0)
-    monkeypatch.setattr(restarts, "_WINDOW_CELLS", X.size // 2)
+    monkeypatch.setattr(restarts, "WINDOW_CELLS", X.size // 2)
     block = sl.find(X, tol=0.05, random_state=0)
     assert block.verify(X) and block.max_error <= 0.05 and block.size > 0.9 * whole.size
 

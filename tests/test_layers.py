@@ -12,11 +12,12 @@ from sae_lit.experiments.metrics import consensus
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.running import Runner
 from sae_lit.interface.command_line import main
-from sae_lit.search.background import components
-from sae_lit.search.patterns.layers import layers_of
-from sae_lit.search.patterns.selection import layers_beside
-from sae_lit.search.tight.fitting import fresh_fit
-from sae_lit.search.tight.question import ask
+from sae_lit.search.fitting.fits import fresh_fit
+from sae_lit.search.layers.grouping import grouping_of
+from sae_lit.search.layers.reading import batches_of, readings_of
+from sae_lit.search.merging import _beside
+from sae_lit.search.question import ask
+from sae_lit.search.within.ties import Tied
 
 QUICK = {"effort": 0.02, "random_state": 0}
 
@@ -81,7 +82,7 @@ def test_neither_the_seed_nor_the_order_of_the_lines_matters():
 @pytest.mark.parametrize("case", noisy.SMOOTH_NOISE)
 def test_smooth_structure_seldom_gives_a_layer(case):
     matrices = (noisy.SMOOTH_NOISE[case](np.random.default_rng(seed)) for seed in range(8))
-    assert sum(bool(layers_of(as_matrix(X), "both")) for X in matrices) <= 2
+    assert sum(bool(sl.find_many(X, 1, **QUICK)) for X in matrices) <= 2
 
 
 def test_a_layer_on_top_of_smooth_factors():
@@ -121,15 +122,15 @@ def test_nested_layers_keep_to_the_overlap_limit(max_overlap):
 
 def test_samples_in_several_batches_are_grouped_together(monkeypatch):
     planted = noisy.cell_counts(0, (2400, 1200))
-    monkeypatch.setattr(components, "_BATCH_ENTRIES", planted.X.nnz // 2 + 1)
-    assert len(components._batches(matrix := as_matrix(planted.X))) == 2
-    assert consensus([layer.lines for layer in layers_of(matrix, "both")], planted) > 0.75
+    monkeypatch.setattr("sae_lit.search.layers.reading.BATCH_ENTRIES", planted.X.nnz // 2 + 1)
+    assert len(batches_of(as_matrix(planted.X))) == 2
+    assert consensus(places(sl.find_many(planted.X, "auto", **QUICK)), planted) > 0.75
 
 
 def test_gaps_among_sparse_counts_are_not_zeros():
     X = np.random.default_rng(0).poisson(0.5, (400, 200)).astype(float)
     X[:100, :40] = np.nan
-    assert not layers_of(as_matrix(scipy.sparse.csr_array(X)), "both")
+    assert not sl.find_many(scipy.sparse.csr_array(X), **QUICK)
 
 
 def test_the_command_line_says_what_it_left_out_and_what_it_assumed(tmp_path, monkeypatch, capsys):
@@ -145,18 +146,17 @@ def test_the_command_line_says_what_it_left_out_and_what_it_assumed(tmp_path, mo
 
 
 def test_layers_outlast_the_time_limit_beside_a_tight_block():
-    matrix = as_matrix(noisy.raised_counts(0).X)
-    [layer] = layers = layers_of(matrix, "both")
-    rows, cols = (lines[:5] for lines in layer.lines)
-    touching = fresh_fit(matrix.take(rows, cols), rows, cols, (1, 1))
+    X, [(rows, cols)], _ = noisy.raised_counts(0)
+    matrix = as_matrix(X)
+    grouping = grouping_of(matrix, readings_of(matrix))
+    touching = Tied(fresh_fit(matrix.take(rows[:5], cols[:5]), rows[:5], cols[:5], (1, 1)), 10.0)
     with Runner("late", progress=False, time_limit=1e-9) as runner:
-        assert layers_beside(matrix, [touching], layers, ask(matrix), runner) is layers
+        assert grouping.groups and _beside(matrix, [touching], grouping, ask(X, matrix), runner) is grouping
 
 
 def test_among_many_cells_a_layer_lists_only_its_markers():
     planted = noisy.cell_counts(0, (20_000, 5000))  # enough genes for some to be very rare
-    layers = layers_of(as_matrix(planted.X), "both")
-    assert consensus([layer.lines for layer in layers], planted) > 0.93
+    assert consensus(places(sl.find_many(planted.X, "auto", **QUICK)), planted) > 0.93
 
 
 def test_a_tight_block_in_a_sparse_matrix_comes_before_its_shadow():

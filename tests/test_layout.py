@@ -12,12 +12,13 @@ import pytest
 
 import sae_lit as sl
 from sae_lit.foundations.options import defaults_of
-from sae_lit.search.tight.question import FindOptions
+from sae_lit.search.question import FindOptions
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["foundations", "", "search", "formats", "interface", "experiments"]  # "" is the paper
-STAGES = ["background", "seeds", "tight", "within", "patterns"]  # of the search
-PARTS = ["[0-9]*", "search/00*", *(f"search/{stage}/*" for stage in STAGES), "search/0[1-9]*"]
+STAGES = ["fitting", "seeds", "within", "tight", "layers", "groups", "filling"]  # of the search
+ENGINES = set(STAGES[2:])
+PARTS = ["[0-9]*", "search/00*", *(f"search/{stage}/*" for stage in STAGES), "search/0[1-9]*", "search/1*"]
 CHAPTERS = [path for part in PARTS for path in sorted(ROOT.glob(f"nbs/{part}.ipynb"))]
 MODULES = [path for path in (ROOT / "sae_lit").rglob("*.py") if not path.name.startswith("_")]
 
@@ -54,6 +55,11 @@ def test_imports_point_to_earlier_layers_and_chapters():
     assert not [
         module for module, other in edges if "search" in module.parts[-3:] and other.stem == "paper_method"
     ]
+
+
+def test_no_engine_imports_another():
+    folders = {(module.parent.name, other.parent.name) for module in MODULES for other in imports_of(module)}
+    assert ("tight", "seeds") in folders and not [pair for pair in folders if len(ENGINES & set(pair)) == 2]
 
 
 def test_each_chapter_is_in_the_contents_and_links_to_its_neighbours():

@@ -13,7 +13,7 @@ from sklearn.datasets import load_wine
 
 import sae_lit as sl
 from sae_lit.interface.command_line import main
-from sae_lit.search.tight.fitting import fit_rows
+from sae_lit.search.fitting.fits import fit_rows
 
 QUICK = {"random_state": 0, "effort": 0.05}
 

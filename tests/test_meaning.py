@@ -136,7 +136,7 @@ def test_a_loaded_result_gives_its_members_back(name, tmp_path):
     assert len(blocks := sl.load(tmp_path / "result"))
     assert (
         name == "paper"
-        or not sl.assign(blocks, np.zeros(X.shape[0]))
+        or not sl.assign(blocks, np.zeros(X.shape[0]), "cols")
         .member[[each.info["kind"] == "tight" for each in blocks]]
         .any()
     )

@@ -11,9 +11,11 @@ from scipy import sparse, stats
 import sae_lit as sl
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.interface.command_line import _cautions, main
-from sae_lit.search.background.covariates import covariates_of
-from sae_lit.search.background.permutations import shuffled_within
-from sae_lit.search.patterns.layers import _cohens_d
+from sae_lit.search.layers.cells import dense_cells
+from sae_lit.search.layers.covariates import covariates_of
+from sae_lit.search.layers.markers import markers_of, study_of
+from sae_lit.search.layers.reading import readings_of
+from sae_lit.search.permutations import shuffled
 
 QUICK = {"random_state": 0, "effort": 0.05}
 
@@ -79,7 +81,8 @@ def test_shuffling_keeps_each_batch_its_own_values(wrap):
     batch = np.arange(40) % 2
     X = np.random.default_rng(0).poisson(0.3, (50, 40)) * (1.0 + 10 * batch)
     matrix = as_matrix(wrap(X))
-    copy = shuffled_within(matrix, "both", (None, covariates_of(batch, matrix, 1)), key=1)
+    reading = next(readings_of(matrix, "both", (None, covariates_of(batch, matrix, 1)), axis=1))
+    copy = shuffled(matrix, reading, key=1)
     values = copy.take(np.arange(50), np.arange(40))
     assert not np.array_equal(values, X)
     assert all(np.array_equal(*(np.sort(each[:, batch == k], None) for each in (values, X))) for k in (0, 1))
@@ -112,7 +115,9 @@ def test_effects_are_cohens_d():
     values[0, 0] = np.nan
     t = stats.ttest_ind(values[:, members], values[:, ~members], axis=1, nan_policy="omit").statistic
     sizes = np.isfinite(values[:, members]).sum(axis=1)
-    assert np.allclose(_cohens_d(values, 1.0 * members, None), t * np.sqrt(1 / sizes + 1 / 7))
+    markers = markers_of(study_of(dense_cells(values), np.arange(12)), 1.0 * members, np.ones(12, bool), None)
+    assert np.allclose(markers.t_values, t)  # too few features to moderate
+    assert np.allclose(markers.effects, t * np.sqrt(1 / sizes + 1 / 7))
 
 
 def test_members_covers_every_kind_of_result():
@@ -158,7 +163,7 @@ def test_the_report_shows_the_figure_gaps_and_stability(tmp_path, capsys):
     [pattern] = json.loads(capsys.readouterr().out)["patterns"]
     assert (pattern["present_in_members"], pattern["missing_in_members"]) == (["P30"], ["P31"])
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert page.index("leading features") < page.index("Pattern 1") < page.index("of 2 random halves")
+    assert page.index("leading features") < page.index("Pattern 1") < page.index("of 2 random subsets")
     assert "It allowed for run" in page and "came back in only" not in page
     assert "Seen only here</th><td>P30" in page and pattern["stability"] > 0.8
     assert {"effect", "probability"} <= set(pd.read_csv(tmp_path / "out/members.csv"))
@@ -169,6 +174,6 @@ def test_the_headline_cautions_against_a_repeated_or_unstable_pattern():
     X[:30, :10] += 3
     [block] = sl.find_many(X, 1, effort=0.05, random_state=0)
     assert list(_cautions([block, block], pd.DataFrame({"found": [1.0, 0.2]}))) == [
-        "Pattern 2 came back in only 20% of random halves of the samples.",
+        "Pattern 2 came back in only 20% of random subsets of the samples.",
         "100% of the features of pattern 2 are also those of pattern 1.",
     ]

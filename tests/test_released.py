@@ -15,6 +15,8 @@ from sae_lit.interface.command_line import main
 SAVED = Path(__file__).parent / "saved"
 RELEASE = json.loads((SAVED / "e8119a4/api.json").read_text())
 CONTENTS = json.loads((SAVED / "contents.json").read_text())
+# Each has its upgrade step in CHANGELOG.md.
+CHANGED_DEFAULTS = {(f"sae_lit.{name}", "axis"): "'auto'" for name in ("assign", "enrich", "stability")}
 
 
 def released(part):
@@ -30,7 +32,8 @@ def test_a_released_call_keeps_its_parameters(name, released):
     for place, entry in enumerate(released):
         key, _, default = entry.lstrip("*").partition("=")
         assert entry[0] == "*" or order[place] == key
-        assert repr(parameters.pop(key).default).replace(" ", "") == default or default in ("", "...")
+        now = repr(parameters.pop(key).default).replace(" ", "")
+        assert now == CHANGED_DEFAULTS.get((name, key), default) or default in ("", "...")
     assert all(each.default is not each.empty or each.kind == each.VAR_KEYWORD for each in parameters.values())
 
 
@@ -45,6 +48,11 @@ def test_released_flags(capsys):
         main(["find", "--help"])
     offered = set(capsys.readouterr().out.replace(",", " ").split())
     assert set(RELEASE["flags"].split()) <= offered
+
+
+def batches_of(block, codes):
+    [(_, names)] = block.info["col_covariates"]
+    return np.array(names)[codes[:, 0].astype(int)]
 
 
 def opened(name):
@@ -64,3 +72,18 @@ def test_a_saved_result_opens_whole(name, tmp_path):
     assert np.allclose(sl.members(result).effect, CONTENTS[name]["effects"], atol=1e-5)
     sl.save(result, tmp_path / "again")
     assert sl.load(tmp_path / "again") == result
+
+
+@pytest.mark.parametrize("name", CONTENTS)
+def test_a_saved_result_still_knows_its_members(name):
+    result, X = opened(name)
+    for axis in "rows", "cols":
+        if any(
+            block.limits is not None and block.limits.shape[axis == "cols"] > 1 for block in blocks_of(result)
+        ):
+            continue  # new lines of that side have no limits
+        saved = blocks_of(result)[0].scoring.get("col_covariates.values") if axis == "cols" else None
+        known = {} if saved is None else {"col_covariates": batches_of(blocks_of(result)[0], saved)}
+        table = sl.assign(result, X, axis, **known)
+        for block, (_, own) in zip(blocks_of(result), table.groupby("pattern"), strict=True):
+            assert own.member[own.position.isin(getattr(block, axis))].mean() >= 0.8

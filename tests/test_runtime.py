@@ -31,13 +31,10 @@ def run(script, folder):
 
 
 def test_a_later_process_compiles_nothing(tmp_path):
-    script = (
-        "import sys, numpy as np; from sae_lit.biclique import pack; "
-        "print(pack(np.eye(2, dtype=bool))[0], 'numba.np.linalg' in sys.modules)"
-    )
+    script = "import numpy as np; from sae_lit.biclique import pack; print(pack(np.eye(2, dtype=bool))[0])"
     first, later = (run(script, tmp_path) for _ in range(2))
     assert "later runs reuse" in first.stderr
-    assert not later.stderr and later.stdout.strip() == "[[1 2]] False"
+    assert not later.stderr and later.stdout.strip() == "[[1 2]]"
 
 
 def test_an_upgrade_of_one_file_renews_the_kernels_of_another(tmp_path):
@@ -72,17 +69,6 @@ def test_a_warm_cache_that_cannot_be_written_is_read(locked, tmp_path):
     done = run(LOCKED.format(folders=tuple(str(tmp_path / name) for name in locked)) + ONE_KERNEL, tmp_path)
     assert int(done.stdout) == ITS_ANSWER and not done.stderr
     assert any((tmp_path / "own").rglob("*.nbc")) == ("own" not in locked)
-
-
-def test_kernels_work_without_numbas_private_parts(tmp_path):
-    script = (
-        "import numpy as np; from sae_lit.foundations import numba_extras as extras; "
-        "extras.make_cache_forgiving = lambda compiled: None; extras.without_reference_counts = dict; "
-        "from sae_lit.foundations.compiling import draw_distinct; "
-        "drawn = np.empty(3, int); draw_distinct(0, 0, 3, drawn); print(np.sort(drawn))"
-    )
-    first, later = (run(script, tmp_path) for _ in range(2))
-    assert first.stdout == later.stdout == "[0 1 2]\n" and not later.stderr
 
 
 def test_a_first_search_starts_no_process(tmp_path):

@@ -11,14 +11,13 @@ import sae_lit as sl
 from sae_lit.experiments import noisy
 from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.threads import in_threads, until, using_threads
-from sae_lit.foundations.transposing import transposed
 
 CELLS = noisy.cell_counts(0, (1500, 800))
 QUICK = {"effort": 0.02, "random_state": 0}
 
 
 def test_threads_and_mapped_files_give_the_same_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr("sae_lit.search.background.components._BATCH_ENTRIES", 2**14)
+    monkeypatch.setattr("sae_lit.search.layers.reading.BATCH_ENTRIES", 2**14)
     np.save(tmp_path / "X.npy", CELLS.X.toarray())
     blocks = sl.find_many(CELLS.X, 3, **QUICK)
     assert len(blocks) == 3 and sl.find_many(CELLS.X, 3, n_jobs=3, **QUICK) == blocks
@@ -79,8 +78,8 @@ def test_blas_gets_its_threads_back_whichever_search_ends_last():
         before = threadpool_info()
         first.__enter__()
         other.submit(second.__enter__).result()
-        first.__exit__(None, None, None)
         assert min(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas") == 1
+        first.__exit__(None, None, None)
         other.submit(second.__exit__, None, None, None).result()
         assert threadpool_info() == before
 
@@ -100,10 +99,8 @@ def test_asking_for_more_layers_leaves_the_first_as_they_were():
     "search", [sl.find, sl.find_many, sl.decompose, sl.sweep, sl.sample_and_expand, sl.sample_and_expand_many]
 )
 def test_a_search_that_is_out_of_time_does_not_transpose(search, layout, monkeypatch):
-    finished = []
-    monkeypatch.setattr(
-        "sae_lit.foundations.matrices.transposed", lambda stored: finished.append(transposed(stored, 1))
-    )
+    X, transposed = CELLS.X.asformat(layout), []
+    monkeypatch.setattr(scipy.sparse.csc_array, "tocsr", transposed.append)
     with pytest.warns(RuntimeWarning, match="time_limit"):
-        assert not search(CELLS.X.asformat(layout), time_limit=1e-9)
-    assert not finished
+        assert not search(X, time_limit=1e-9)
+    assert not transposed

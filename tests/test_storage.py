@@ -9,7 +9,6 @@ import pytest
 import sae_lit as sl
 from sae_lit.experiments.synthetic import plant
 from sae_lit.formats import storage
-from sae_lit.search.patterns.saved_background import background_from
 
 X = plant((30, 30), (10, 10), random_state=0).X
 
@@ -49,7 +48,7 @@ def test_format_version_1_opens():
 def test_format_version_2_opens():
     [block] = sl.load(Path(__file__).parent / "saved/version_2.npz")
     assert block.outliers.tolist() == [[2, 3]] and block.values[2, 3] == 500 and block.max_error < 1e-6
-    assert block.scoring["col_labels"][3] == "s3" and background_from(block.scoring).scale == 500
+    assert block.col_labels[3] == "s3"
 
 
 def test_a_layer_of_format_version_2_scores_new_samples():

@@ -19,7 +19,7 @@ def test_every_page_of_the_sidebar_is_gathered(tmp_path):
 
     cells = json.loads((tmp_path / "nbs/search/00_overview.ipynb").read_text("utf-8"))["cells"]
     assert 'title: "How `find` works"' in "".join(cells[0]["source"])
-    chapter = (tmp_path / "nbs/search/seeds/03_groups.ipynb").read_text("utf-8")
+    chapter = (tmp_path / "nbs/search/layers/06_proposals.ipynb").read_text("utf-8")
     assert "def varimax" in chapter and "default_exp" not in chapter and "code-summary: Imports" in chapter
 
 

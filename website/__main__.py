@@ -20,7 +20,8 @@ NO_QUARTO = """The site is built with Quarto, which is not on the PATH. Install 
 def gather(folder: Path) -> None:
     "Pages keep their places in the repository, so a relative link works in Jupyter and on the site alike."
     pages = {"index.md": markdown_page((ROOT / "README.md").read_text("utf-8"))}
-    for pattern, convert in ("docs/*.md", markdown_page), ("nbs/**/*.ipynb", notebook_page):
+    converters = {"CHANGELOG.md": markdown_page, "docs/*.md": markdown_page, "nbs/**/*.ipynb": notebook_page}
+    for pattern, convert in converters.items():
         for path in ROOT.glob(pattern):
             if ".ipynb_checkpoints" not in path.parts:
                 pages[path.relative_to(ROOT).as_posix()] = convert(path.read_text("utf-8"))

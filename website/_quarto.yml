@@ -52,12 +52,17 @@ website:
       - section: The search
         contents:
           - nbs/search/00_overview.ipynb
-          - { section: The background, contents: "nbs/search/background/*.ipynb" }
+          - { section: Fitting, contents: "nbs/search/fitting/*.ipynb" }
           - { section: Seeds, contents: "nbs/search/seeds/*.ipynb" }
-          - { section: Tight blocks, contents: "nbs/search/tight/*.ipynb" }
           - { section: Within a tolerance, contents: "nbs/search/within/*.ipynb" }
-          - { section: Patterns, contents: "nbs/search/patterns/*.ipynb" }
-          - { section: Entry points, contents: "nbs/search/0[1-9]*.ipynb" }
+          - { section: Tight blocks, contents: "nbs/search/tight/*.ipynb" }
+          - { section: Layers, contents: "nbs/search/layers/*.ipynb" }
+          - { section: Partitions, contents: "nbs/search/groups/*.ipynb" }
+          - { section: Filling, contents: "nbs/search/filling/*.ipynb" }
+          - section: Entry points
+            contents:
+              - auto: "nbs/search/0[1-9]*.ipynb"
+              - auto: "nbs/search/1*.ipynb"
       - section: Experiments
         contents:
           - nbs/experiments/studies.ipynb
@@ -76,4 +81,5 @@ website:
       - section: Reference
         contents:
           - docs/api.md
+          - CHANGELOG.md
           - auto: "reference/*.md"

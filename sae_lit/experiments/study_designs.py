@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['WITHOUT', 'study_score', 'suite', 'small_studies', 'without', 'ablation', 'replication']
 
-# %% ../../nbs/experiments/study_designs.ipynb #0763d96b
+# %% ../../nbs/experiments/study_designs.ipynb #72841e28
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import cache, partial
@@ -21,12 +21,10 @@ from .designs import Trial, seed_of, timed
 from .metrics import consensus
 from .peers import Places
 from .synthetic import Planted
-from ..foundations.checks import as_matrix
 from ..foundations.compiling import Array
 from ..interface.stability import stability
 from ..search.find_many import find_many
-from ..search.patterns.layers import layers_of
-from ..search.seeds.groups import branches, halves, varimax
+from ..search.layers.proposals import branches, halves, varimax
 
 # %% ../../nbs/experiments/study_designs.ipynb #2db449c6
 def _wanted(study: Study) -> int:
@@ -75,7 +73,7 @@ def small_studies(runs: int = 20) -> Iterator[Trial]:
     for name, run in product(("schurch", "koren"), range(runs)):
         yield Trial({"study": name}, run, partial(_split, studies[name], name, run))
 
-# %% ../../nbs/experiments/study_designs.ipynb #1afd49cf
+# %% ../../nbs/experiments/study_designs.ipynb #83a12029
 def _trees_only(svd: Any) -> Array:
     count = 2 * len(svd.strengths) + 2
     return np.vstack([branches(svd.right * svd.strengths, count), branches(svd.right, count)])
@@ -86,22 +84,22 @@ def _factors_only(svd: Any) -> Array:
 
 
 WITHOUT: dict[str, tuple[str, Any]] = {
-    "logarithms of counts": ("background.components.count_unit", lambda cells: None),
-    "clipping": ("background.standardised._CLIP", np.inf),
-    "moderation": ("background.standardised._MOST_MODERATION", 0.0),
-    "trees": ("seeds.groups._proposals", _factors_only),
-    "rotated factors": ("seeds.groups._proposals", _trees_only),
-    "several resolutions": ("seeds.groups._RESOLUTIONS", (50,)),
-    "typical levels": ("patterns.choice._TRIMMED", 0.0),
-    "separation": ("patterns.choice._SEPARATION_POWER", 0),
-    "purity": ("patterns.choice._purity", lambda scores: 1.0),
-    "the null of smooth factors": ("patterns.choice.STANDS_OUT", -np.inf),
-    "evidence of a gap": ("patterns.choice.gap_nats", lambda groups, _: np.zeros(len(groups))),
-    "evidence of few features": ("patterns.evidence._DOUBT", np.inf),
-    "trends": ("patterns.choice.trends_of", lambda components: np.empty((len(components.noise), 0))),
-    "stragglers": ("patterns.layers._with_stragglers", lambda members, scores: members),
-    "backfitting": ("patterns.layers._SWEEPS", 0),
-    "programs": ("patterns.layers._PROGRAM_SHARE", np.inf),
+    "logarithms of counts": ("layers.reading.behave_as_counts", lambda cells: False),
+    "clipping": ("layers.standardised.CLIP", np.inf),
+    "moderation": ("layers.standardised.MOST_MODERATION", 0.0),
+    "trees": ("layers.proposals._proposals", _factors_only),
+    "rotated factors": ("layers.proposals._proposals", _trees_only),
+    "several resolutions": ("layers.proposals.RESOLUTIONS", (50,)),
+    "typical levels": ("layers.choice.TRIMMED", 0.0),
+    "separation": ("layers.choice.SEPARATION_POWER", 0),
+    "purity": ("layers.choice._purity", lambda scores: 1.0),
+    "the null of smooth factors": ("layers.choice.STANDS_OUT", -np.inf),
+    "evidence of a gap": ("layers.choice.gap_nats", lambda groups, *_: np.zeros(len(groups))),
+    "evidence of few features": ("layers.evidence.DOUBT", np.inf),
+    "trends": ("layers.choice.trends_of", lambda components: np.empty((len(components.noise), 0))),
+    "stragglers": ("layers.grouping._with_stragglers", lambda members, scores: members),
+    "backfitting": ("layers.grouping.SWEEPS", 0),
+    "programs": ("layers.layers.PROGRAM_SHARE", np.inf),
 }
 
 
@@ -112,12 +110,14 @@ def without(mechanism: str) -> Any:
     name, stand_in = WITHOUT[mechanism]
     return patch(f"sae_lit.search.{name}", stand_in)
 
-# %% ../../nbs/experiments/study_designs.ipynb #9b98b805
+# %% ../../nbs/experiments/study_designs.ipynb #a779f66a
 _RUNS = 8  # of each kind of noise, and three times as many of each planted kind
 
 
 def _layers(X: Any) -> Places:
-    return [layer.lines for layer in layers_of(as_matrix(X), "both")]
+    return [
+        (block.rows, block.cols) for block in find_many(X, "auto", effort=1e-3, random_state=0, progress=False)
+    ]
 
 
 def _recovery(make: Callable[[Any], Planted]) -> float:

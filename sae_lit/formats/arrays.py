@@ -27,7 +27,7 @@ from .sources import Source, check_size, members_of, pick, unpacked
 from ..foundations.checks import LabelledMatrix
 from ..foundations.compiling import Array
 
-# %% ../../nbs/formats/arrays.ipynb #85a806ac
+# %% ../../nbs/formats/arrays.ipynb #44d08ac8
 def of_array(array: Any, source: Source, bands: Any = None) -> LabelledMatrix:
     "A matrix as it is, or a cube of height × width × bands as pixels by bands."
     if array.ndim != 3 or 1 in array.shape:
@@ -35,7 +35,7 @@ def of_array(array: Any, source: Source, bands: Any = None) -> LabelledMatrix:
     height, width, count = array.shape
     source.notes.append(f"read a cube of {height}×{width} pixels as one row for each, with {count} bands")
     places = pd.DataFrame(dict(zip("yx", np.divmod(np.arange(height * width), width))))
-    return LabelledMatrix(array.reshape(-1, count), None, bands, row_annotations=places)
+    return LabelledMatrix(array.reshape(-1, count), None, bands, row_annotations=places, sample_axis=0)
 
 
 def read_npy(source: Source) -> LabelledMatrix:

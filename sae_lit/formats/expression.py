@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_series_matrix', 'read_soft', 'read_gct', 'read_cdt', 'read_arff']
 
-# %% ../../nbs/formats/expression.ipynb #d1fbcd83
+# %% ../../nbs/formats/expression.ipynb #25b4ef51
 import csv
 import re
 from collections.abc import Iterable, Iterator
@@ -13,18 +13,18 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
-from .cells import stated_encoding
+from .cells import encoding_of
 from .columns import as_labelled, places_of
 from .sources import Source, check_size, pick
 from .tables import Table
 from .text import text_table
 from ..foundations.checks import LabelledMatrix
 
-# %% ../../nbs/formats/expression.ipynb #47c6dad0
+# %% ../../nbs/formats/expression.ipynb #c63d9af6
 def _lines(source: Source) -> Iterator[str]:
-    encoding = source.encoding or stated_encoding(source.head()) or "utf-8-sig"
+    encoding = source.encoding or encoding_of(source.path.read_bytes())
     with source.path.open(encoding=encoding, errors="backslashreplace") as file:
-        yield from (line.rstrip("\n") for line in file)
+        yield from (line.rstrip("\n").lstrip("\ufeff") for line in file)
 
 
 def _table_among(source: Source, kept: Iterable[str], described: int = 0) -> Table:

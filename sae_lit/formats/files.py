@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reader', 'FORMATS', 'read_matrix']
 
-# %% ../../nbs/formats/files.ipynb #6ee21bad
+# %% ../../nbs/formats/files.ipynb #244b365e
 import codecs
 import errno
 import os
@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy.io
 import scipy.sparse
 
 from .arrays import read_market, read_mat, read_npy, read_npz, read_tenx_folder
@@ -164,10 +165,17 @@ def _note_odd_values(values: Any, notes: list[str]) -> None:
     elif max(-float(low), float(high)) >= 2**53:
         notes.append("numbers over 2⁵³ are held to 16 digits only")
 
-# %% ../../nbs/formats/files.ipynb #467291b1
+# %% ../../nbs/formats/files.ipynb #8a360312
+_SAMPLE_AXES: dict[Reader, int] = {
+    read_arff: 0,
+    **dict.fromkeys((read_series_matrix, read_soft, read_gct, read_cdt, read_tenx_folder), 1),
+}
+
+
 def _read(source: Source) -> LabelledMatrix:
     reader = _reader_of(source := source if source.path.is_dir() or is_zarr(source) else unpacked(source))
     table = reader(source)
+    table = replace(table, sample_axis=_SAMPLE_AXES.get(reader, table.sample_axis))
     if is_sparse(table.values):
         table = replace(table, values=scipy.sparse.csr_array(sound_sparse(table.values)))
     open_matrix(table)

@@ -42,7 +42,7 @@ def _sparse(kind: Any, group: Any, parts: str, shape: Sequence[int], source: Sou
         shape,
     )
 
-# %% ../../nbs/formats/hdf5.ipynb #e80da59a
+# %% ../../nbs/formats/hdf5.ipynb #00fd575f
 def _names(dataset: Any, source: Source) -> Any:
     values = _dense(dataset, source)
     return (
@@ -66,9 +66,11 @@ def _annotated(values: Any, sides: Sequence[tuple[Any, Sequence[str]]], source: 
         }
         labels.append(next((list(map(str, lists.pop(key))) for key in keys if key in lists), None))
         frames.append(frame_of(lists.items(), labels[-1], length))
-    return LabelledMatrix(values, labels[0], labels[1], row_annotations=frames[0], col_annotations=frames[1])
+    return LabelledMatrix(
+        values, labels[0], labels[1], row_annotations=frames[0], col_annotations=frames[1], sample_axis=1
+    )
 
-# %% ../../nbs/formats/hdf5.ipynb #9d7fa60f
+# %% ../../nbs/formats/hdf5.ipynb #1e9a9d07
 def _read_h5ad(file: Any, source: Source) -> LabelledMatrix:
     parts = {name: file[path] for name, path in {"X": "X", "raw": "raw/X"}.items() if path in file} | dict(
         file.get("layers", {})
@@ -98,7 +100,7 @@ def _read_h5ad(file: Any, source: Source) -> LabelledMatrix:
         file[path].visititems(lambda _, each: _check_plain(each, source) if hasattr(each, "shape") else None)
     rows, cols = (needs("anndata.io").read_elem(file[path]) for path in paths)
     return LabelledMatrix(
-        values, list(rows.index), list(cols.index), row_annotations=rows, col_annotations=cols
+        values, list(rows.index), list(cols.index), row_annotations=rows, col_annotations=cols, sample_axis=0
     )
 
 # %% ../../nbs/formats/hdf5.ipynb #16df35b7
@@ -134,7 +136,7 @@ def _read_plain(file: Any, source: Source) -> LabelledMatrix:
         source.notes.append(f"its {key}, {np.squeeze(part.attrs[key])}, was not applied{advice}")
     return of_array(_dense(part, source).T if matlab else _dense(part, source), source)
 
-# %% ../../nbs/formats/hdf5.ipynb #e1e203a3
+# %% ../../nbs/formats/hdf5.ipynb #dba40aa3
 def _of_anndata(read: Any, place: Any, source: Source) -> LabelledMatrix:
     with warnings.catch_warnings(action="ignore"):  # about old layouts
         data = read(place)
@@ -145,7 +147,9 @@ def _of_anndata(read: Any, place: Any, source: Source) -> LabelledMatrix:
     )
     genes = data.raw.var if name == "raw" else data.var
     labels = list(data.obs_names), list(genes.index)
-    return LabelledMatrix(parts[name], labels[0], labels[1], row_annotations=data.obs, col_annotations=genes)
+    return LabelledMatrix(
+        parts[name], labels[0], labels[1], row_annotations=data.obs, col_annotations=genes, sample_axis=0
+    )
 
 
 def is_zarr(source: Source) -> bool:

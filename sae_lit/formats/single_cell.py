@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['write_into']
 
-# %% ../../nbs/formats/single_cell.ipynb #2782f495
+# %% ../../nbs/formats/single_cell.ipynb #2ba4a9a7
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from ..foundations.checks import LabelledMatrix, is_sparse, open_matrix
 from ..foundations.results import Submatrix, check_source
-from ..search.patterns.effects import effects_of, own_scores
-from ..search.patterns.membership import fit_of
+from ..search.effects import effects_of, own_scores
+from ..search.fitting.blocks import fit_of
 
 # %% ../../nbs/formats/single_cell.ipynb #ce17090f
 def _summary(blocks: Sequence[Submatrix]) -> dict[str, Any]:

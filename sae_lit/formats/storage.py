@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT_VERSION', 'Result', 'save', 'load']
 
-# %% ../../nbs/formats/storage.ipynb #87884e41
+# %% ../../nbs/formats/storage.ipynb #299b91c1
 import datetime
 import json
 import os
@@ -16,13 +16,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from .migration import upgraded
 from .output import written_whole
 from .single_cell import write_into
 from ..foundations.checks import label_array
 from ..foundations.results import Decomposition, Submatrix, blocks_of
 
-# %% ../../nbs/formats/storage.ipynb #780c8f99
-_FORMAT, FORMAT_VERSION = "sae_lit", 3
+# %% ../../nbs/formats/storage.ipynb #4157543e
+_FORMAT, FORMAT_VERSION = "sae_lit", 4
 _ARRAYS = ("rows", "cols", "values", "left", "right", "row_offsets", "col_offsets", "outliers", "limits")
 
 
@@ -130,7 +131,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         f"newer than this sae_lit's {FORMAT_VERSION}; upgrade sae_lit"
     )
 
-# %% ../../nbs/formats/storage.ipynb #2f58feaa
+# %% ../../nbs/formats/storage.ipynb #4cd335fb
 def _block(archive: Any, i: int, details: dict[str, Any], version: int) -> Submatrix:
     arrays = {
         name: archive[f"{i}/{name}"] for name in _ARRAYS if name in _ARRAYS[:5] or f"{i}/{name}" in archive
@@ -140,7 +141,7 @@ def _block(archive: Any, i: int, details: dict[str, Any], version: int) -> Subma
         name: archive[f"{i}/scoring/{name}"] if labels is None else label_array(labels)
         for name, labels in details.get("scoring", {}).items()
     }
-    return Submatrix(**arrays, **details)
+    return upgraded(Submatrix(**arrays, **details))
 
 
 def _rebuild(header: dict[str, Any], archive: Any) -> Result:

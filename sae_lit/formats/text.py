@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['text_table', 'matrix_of', 'read_text']
 
-# %% ../../nbs/formats/text.ipynb #75375cf1
+# %% ../../nbs/formats/text.ipynb #70d9b3cc
 import importlib.util
 import re
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .cells import MISSING, decode, delimiter_of, split_lines, stated_encoding
+from .cells import MISSING, decode, delimiter_of, split_lines
 from .columns import as_labelled, parsed
 from .sources import Source, chunks_of, needs
 from .tables import Table, lay_out
@@ -110,7 +110,7 @@ def _in_bulk(source: Source, delimiter: str, table: Table, n_lines: int) -> Tabl
         columns=columns, line_numbers=range(table.line_numbers[0], table.line_numbers[0] + count), store=store
     )
 
-# %% ../../nbs/formats/text.ipynb #bf3e89c0
+# %% ../../nbs/formats/text.ipynb #21c825a3
 def _table_of(text: str, source: Source, delimiter: str, described: int) -> Table:
     lines = [line for line in split_lines(text, delimiter, source.notes) if line.number > source.skip_lines]
     return lay_out(lines, source.header, source.decimal, source.strict, source.notes, described)
@@ -120,18 +120,17 @@ def text_table(source: Source, described: int = 0) -> Table:
     "`described` lines under the header are known to describe the columns."
     with source.path.open("rb") as file:
         start = file.read(_SAMPLE_BYTES) + b"".join(file.readline(_SAMPLE_BYTES * 4) for _ in range(8))
-    encoding = source.encoding or stated_encoding(start)
     try:
-        sample = start.decode(encoding or "utf-8", "replace").lstrip("\ufeff")
+        sample = start.decode(source.encoding or "utf-8", "replace").lstrip("\ufeff")
     except LookupError as error:
-        raise ValueError(f"encoding {encoding!r} is unknown") from error
-    delimiter = source.delimiter or delimiter_of(sample.split("\n", source.skip_lines)[-1])
+        raise ValueError(f"encoding {source.encoding!r} is unknown") from error
+    delimiter = source.delimiter or delimiter_of(sample.replace("\0", "").split("\n", source.skip_lines)[-1])
     n_lines = _count_lines(source, delimiter)
     if (
         len(start) < source.path.stat().st_size
-        and encoding is None
+        and source.encoding is None
         and len(delimiter) == 1
-        and "\ufffd" not in sample
+        and not re.search("[\0\ufffd]", sample)
     ):
         with suppress(ValueError, TypeError):  # TypeError: a short line has no text
             table = _table_of(

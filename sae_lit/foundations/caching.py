@@ -57,12 +57,15 @@ def _fill(folder: Path, others: list[Path]) -> None:
                 (folder / source.parent.name).mkdir(exist_ok=True)
                 shutil.copyfile(source, folder / source.parent.name / source.name)
 
-# %% ../../nbs/foundations/caching.ipynb #cf5433a3
+# %% ../../nbs/foundations/caching.ipynb #51d885a2
 def choose_folder(candidates: list[Path]) -> CacheFolder:
     "The first candidate that can be written, with the kernels of those before it."
     for place, folder in enumerate(candidates):
         if not _can_write(folder):
             continue
+        for kept in folder.glob("*/*.nb?"):
+            if not kept.stat().st_size:  # what a crash leaves, and numba cannot load
+                kept.unlink(missing_ok=True)
         if not any(folder.iterdir()):
             _fill(folder, candidates[:place])
             for outdated in set(folder.parent.iterdir()) - {folder}:

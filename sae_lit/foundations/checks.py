@@ -7,7 +7,8 @@ __all__ = ['check_count', 'is_number', 'check_positive', 'check_share', 'check_c
            'check_seed', 'LabelledMatrix', 'is_sparse', 'label_array', 'as_pandas', 'sound_sparse', 'open_matrix',
            'as_matrix']
 
-# %% ../../nbs/foundations/checks.ipynb #14a095d9
+# %% ../../nbs/foundations/checks.ipynb #d0d3989f
+import copy
 import math
 import numbers
 import os
@@ -83,7 +84,7 @@ def check_seed(random_state: Any) -> int:
         return int.from_bytes(random_state.bytes(4), "little")
     return check_count("random_state (unless None or a Generator)", random_state, least=0)
 
-# %% ../../nbs/foundations/checks.ipynb #1691618c
+# %% ../../nbs/foundations/checks.ipynb #5d7c165d
 @dataclass(frozen=True, eq=False)
 class LabelledMatrix:
     """A matrix with the names of its rows and columns. Every search accepts one.
@@ -116,6 +117,7 @@ class LabelledMatrix:
     notes: tuple[str, ...] = ()
     row_annotations: Any = None
     col_annotations: Any = None
+    sample_axis: int | None = field(default=None, kw_only=True)  # if the file's format has a convention
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -221,7 +223,7 @@ def _real_array(X: Any, name: str = "X") -> Array:
         array = array.astype(float)
     return np.where(X.mask, np.nan, array) if _is_masked(X) else array
 
-# %% ../../nbs/foundations/checks.ipynb #3d50a6ea
+# %% ../../nbs/foundations/checks.ipynb #318b7dab
 def as_pandas(X: Any) -> Any:
     "Any kind of data frame, or an xarray, as pandas has it. Anything else is returned as it is."
     if _is_instance(X, "pyarrow", "Table") or (_is_instance(X, "xarray", "DataArray") and X.ndim < 3):
@@ -250,22 +252,17 @@ def _unwrap(X: Any) -> LabelledMatrix:
         if X.X is None:
             raise ValueError("this AnnData has no X; pass one of its layers")
         values = X.to_memory().X if X.isbacked else X.X
-        return LabelledMatrix(values, X.obs_names, X.var_names)
+        return LabelledMatrix(values, X.obs_names, X.var_names, sample_axis=0)
     return LabelledMatrix(X)
 
-# %% ../../nbs/foundations/checks.ipynb #49127336
+# %% ../../nbs/foundations/checks.ipynb #0004673f
 def sound_sparse(values: Any) -> Any:
-    "SciPy trusts a sparse matrix's positions, and one out of range would crash the process."
+    "SciPy trusts a sparse matrix's positions unless asked, and one out of range would crash the process."
     if hasattr(values, "indptr"):
-        starts, positions, across = values.indptr, values.indices, values.shape[values.format != "csc"]
-        ends_fit = len(starts) and starts[0] == 0 and starts[-1] <= min(len(positions), len(values.data))
-        if (
-            not ends_fit
-            or (np.diff(starts) < 0).any()
-            or positions.min(initial=0) < 0
-            or positions.max(initial=-1) >= across
-        ):
-            raise ValueError("the sparse matrix is damaged: it has positions outside its shape")
+        try:
+            copy.copy(values).check_format()  # which may replace the arrays of what it checks
+        except ValueError as error:
+            raise ValueError(f"the sparse matrix is damaged: {error}") from error
     if values.dtype.kind in "iu":
         _check_integers(values.data if hasattr(values, "indptr") else values.tocoo().data)
     return values
@@ -311,7 +308,7 @@ def _container(values: Any, fill: float, least: int) -> Matrix:
         )
     return Dense(values.T).T if values.flags.f_contiguous else Dense(values)
 
-# %% ../../nbs/foundations/checks.ipynb #208cc7ff
+# %% ../../nbs/foundations/checks.ipynb #2cb0c5a7
 def open_matrix(X: Any, unstored: str | None = None, least: int = 2) -> Matrix:
     "`X` as a `Matrix`, without reading its entries."
     if isinstance(X, Matrix):
@@ -320,6 +317,7 @@ def open_matrix(X: Any, unstored: str | None = None, least: int = 2) -> Matrix:
     unstored = check_choice("unstored", table.unstored if unstored is None else unstored, ("zero", "missing"))
     matrix = _container(table.values, np.nan if unstored == "missing" else 0.0, least)
     matrix.row_labels, matrix.col_labels = label_array(table.row_labels), label_array(table.col_labels)
+    matrix.sample_axis = table.sample_axis
     for labels, length in zip((matrix.row_labels, matrix.col_labels), matrix.shape):
         if labels is not None and len(labels) != length:
             raise ValueError(f"{len(labels)} labels were given for an axis of length {length}")

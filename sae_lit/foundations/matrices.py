@@ -6,7 +6,7 @@
 __all__ = ['STRIP_CELLS', 'Stored', 'Stats', 'Panel', 'strips', 'read_only', 'gather', 'stats_of', 'compress', 'join_panels',
            'Matrix', 'Dense', 'Transposed', 'shared_cells', 'Edited', 'Sparse', 'stacked']
 
-# %% ../../nbs/foundations/matrices.ipynb #92838e5f
+# %% ../../nbs/foundations/matrices.ipynb #fc3410f9
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -14,10 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiling import Array, inner_kernel
+from .compiling import Array, kernel
 from .short_lists import among
-from .threads import in_threads, slices
-from .transposing import transposed
+from .threads import check_time, in_threads, slices
 
 # %% ../../nbs/foundations/matrices.ipynb #cdecfa51
 STRIP_CELLS = 2**19  # the most that is read at once
@@ -57,8 +56,8 @@ def read_only(array: Array) -> Array:
     view.flags.writeable = False
     return view
 
-# %% ../../nbs/foundations/matrices.ipynb #377f9a27
-@inner_kernel
+# %% ../../nbs/foundations/matrices.ipynb #4b8288ff
+@kernel
 def _gather(array: Array, rows: Array, cols: Array, flipped: bool, window: Array) -> None:
     if flipped:
         for first in range(0, rows.size, 8):  # eight rows at a time fill whole cache lines
@@ -78,8 +77,8 @@ def gather(array: Array, rows: Array, cols: Array, flipped: bool = False) -> Arr
     _gather(read_only(array), np.array(rows, np.int64), np.array(cols, np.int64), flipped, window)
     return window
 
-# %% ../../nbs/foundations/matrices.ipynb #bd1a9a26
-@inner_kernel
+# %% ../../nbs/foundations/matrices.ipynb #f819ecf0
+@kernel
 def _count(array: Array, row_counts: Array, col_counts: Array, col_peaks: Array) -> int:
     n_missing = 0
     for i in range(array.shape[0]):
@@ -101,8 +100,8 @@ def stats_of(array: Array) -> Stats:
     n_missing = _count(read_only(array), row_counts, col_counts, col_peaks)
     return Stats(float(col_peaks.max(initial=0)), n_missing, row_counts, col_counts)
 
-# %% ../../nbs/foundations/matrices.ipynb #951a008b
-@inner_kernel
+# %% ../../nbs/foundations/matrices.ipynb #45b814f9
+@kernel
 def _compress(window: Array, unit: float, starts: Array, positions: Array, values: Array) -> int:
     kept: Any = np.uint64(0)
     for i in range(window.shape[0]):
@@ -131,13 +130,14 @@ def join_panels(*parts: Panel) -> Panel:
     positions, values = (np.concatenate([part[field] for part in parts]) for field in (1, 2))
     return Panel(lengths.cumsum(), positions, values, parts[0].width)
 
-# %% ../../nbs/foundations/matrices.ipynb #4dd56f32
+# %% ../../nbs/foundations/matrices.ipynb #df989e7d
 class Matrix(ABC):
     "A checked input matrix. NaN marks a missing entry."
 
     shape: tuple[int, int]
     row_labels: Array | None = None
     col_labels: Array | None = None
+    sample_axis: int | None = None  # the side that holds the samples, if the container has a convention
     on_cluster = False
     scheduler: Any = None  # of a matrix on a cluster
 
@@ -154,11 +154,6 @@ class Matrix(ABC):
 
     def take_flipped(self, rows: Array, cols: Array) -> Array:
         return np.ascontiguousarray(self.take(rows, cols).T)
-
-    @cached_property
-    def memo(self) -> dict[Any, Any]:
-        "Where a search keeps what it has derived from this matrix."
-        return {}
 
     @property
     def T(self) -> "Matrix":
@@ -181,9 +176,6 @@ class Matrix(ABC):
     def with_panel(self, rows: Array, function: Callable[[Panel], Any]) -> Any:
         "`function` of the panel of `rows`, computed where the data are."
         return function(self.panel(rows))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "memo"}
 
     def part(self, rows: Array, cols: Array) -> "Matrix":
         "A copy of some lines, without labels. It is sparse if this is."
@@ -254,7 +246,7 @@ class Edited(Matrix):
     def stats(self) -> Stats:
         return self.base.stats
 
-# %% ../../nbs/foundations/matrices.ipynb #3a2e1f9e
+# %% ../../nbs/foundations/matrices.ipynb #da0282af
 Stored = tuple[Array, Array, Array]  # where each row starts, and each entry's position and value
 
 
@@ -262,7 +254,7 @@ def _arrays_of(stored: Any) -> Stored:
     return read_only(stored.indptr), read_only(stored.indices), read_only(stored.data)
 
 
-@inner_kernel
+@kernel
 def _gather_sparse(stored: Stored, rows: Array, slots: Array, out: Array) -> None:
     starts, positions, values = stored
     for i in range(rows.size):
@@ -272,15 +264,15 @@ def _gather_sparse(stored: Stored, rows: Array, slots: Array, out: Array) -> Non
                 out[i, slot] = values[entry]
 
 
-@inner_kernel
+@kernel
 def _count_crossings(stored: Stored, rows: Array, counts: Array) -> None:
     starts, positions, _ = stored
     for i in range(rows.size):
         for entry in range(np.uint64(starts[rows[i]]), np.uint64(starts[rows[i] + 1])):
             counts[np.uint64(positions[entry])] += 1
 
-# %% ../../nbs/foundations/matrices.ipynb #18402bd6
-@inner_kernel
+# %% ../../nbs/foundations/matrices.ipynb #ea0f68a7
+@kernel
 def _count_sparse(stored: Stored, counts: Array, crossing_counts: Array) -> tuple[float, int]:
     "Fill in each line's informative entries. Returns the largest size, and the number of NaN."
     (starts, positions, values), scale, n_missing = stored, 0.0, 0
@@ -295,7 +287,7 @@ def _count_sparse(stored: Stored, counts: Array, crossing_counts: Array) -> tupl
     return scale, n_missing
 
 
-@inner_kernel
+@kernel
 def _compress_sparse(stored: Stored, rows: Array, unit: float, panel: Panel) -> int:
     (starts, positions, values), kept = stored, np.uint64(0)
     for i in range(rows.size):
@@ -330,7 +322,7 @@ def _replaced(stored: Any, rows: Array, cols: Array, values: Array) -> Any:
     order[rows] = stored.shape[0] + np.arange(len(rows))
     return vstack([stored, new], "csr")[order]
 
-# %% ../../nbs/foundations/matrices.ipynb #4dd99f6c
+# %% ../../nbs/foundations/matrices.ipynb #cfa05ad2
 _FEW_ENTRIES = 2**22  # to read so many is no reason to make the second copy
 
 
@@ -342,7 +334,8 @@ class _Copies:
 
     @cached_property
     def turned(self) -> Any:
-        return transposed(self.given)
+        check_time()
+        return self.given.T.tocsr()
 
     def take(self, rows: Array, cols: Array, fill: float) -> Array:
         "Along the rows or along the columns, whichever store fewer entries. Any order in memory."

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['kth_least', 'order_least', 'rank_order']
 
-# %% ../../nbs/foundations/ranking.ipynb #1cd15c9f
+# %% ../../nbs/foundations/ranking.ipynb #6698b3e6
 from typing import Any
 
 import numpy as np
 
-from .compiling import Array, inner_kernel, kernel_part
+from .compiling import Array, kernel, kernel_part
 
 # %% ../../nbs/foundations/ranking.ipynb #b12de02a
 @kernel_part
@@ -30,7 +30,7 @@ def kth_least(values: Array, k: int) -> float:
             low, high = (value, high) if fewer <= k else (low, value)
     return low
 
-# %% ../../nbs/foundations/ranking.ipynb #4c0f4e95
+# %% ../../nbs/foundations/ranking.ipynb #96596a3a
 @kernel_part
 def _replace_top(heap: Array, size: int, key: Any) -> None:
     at, child = 0, 1
@@ -42,7 +42,7 @@ def _replace_top(heap: Array, size: int, key: Any) -> None:
     heap[at] = key
 
 
-@inner_kernel
+@kernel
 def order_least(values: Array, order: Array) -> None:
     "Fill `order`, which is no longer than `values`, with the places of the least. NaN counts as infinity."
     for slot in range(order.size):

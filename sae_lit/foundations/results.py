@@ -6,7 +6,7 @@
 __all__ = ['NORMS', 'Objective', 'error_norm', 'low_rankness', 'Verification', 'Submatrix', 'score_with', 'blocks_of',
            'check_source', 'to_frame', 'Decomposition']
 
-# %% ../../nbs/foundations/results.ipynb #3cfa3b56
+# %% ../../nbs/foundations/results.ipynb #bd447713
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,10 +14,11 @@ from html import escape
 from typing import Any
 
 import numpy as np
+from frozendict import frozendict
 
 from .checks import check_choice, is_number, label_array, open_matrix
 from .compiling import Array
-from .frozen import Frozen, ReadOnly, frozen, same
+from .frozen import Frozen, frozen, same
 from .limits import Limits, allowance_used, share_in
 from .matrices import Matrix, Sparse, shared_cells
 from .summaries import cell_table, summary
@@ -260,7 +261,7 @@ def _cells(outliers: Any, rows: Array, cols: Array) -> Array:
         raise ValueError("outliers must be cells of the block")
     return np.unique(cells.astype(np.int64), axis=0)
 
-# %% ../../nbs/foundations/results.ipynb #8fb2c136
+# %% ../../nbs/foundations/results.ipynb #084ab12f
 def _freeze_block(block: Submatrix) -> None:
     n, m = map(int, block.source_shape)
     parts: dict[str, Any] = {
@@ -284,7 +285,7 @@ def _freeze_block(block: Submatrix) -> None:
     scoring = {name: np.array(array) for name, array in block.scoring.items()}
     for array in *parts.values(), *scoring.values():
         array.flags.writeable = False
-    block.__dict__.update(parts, source_shape=(n, m), info=frozen(block.info), scoring=ReadOnly(scoring))
+    block.__dict__.update(parts, source_shape=(n, m), info=frozen(block.info), scoring=frozendict(scoring))
 
 # %% ../../nbs/foundations/results.ipynb #c94ea73b
 Objective = Callable[[Submatrix], float]
@@ -344,7 +345,7 @@ def to_frame(blocks: Submatrix | Sequence[Submatrix] | None) -> Any:
     index = pd.RangeIndex(1, len(lines) + 1, name="pattern")
     return pd.DataFrame(lines, index, ["n_rows", "n_cols", *measures, "surprise"])
 
-# %% ../../nbs/foundations/results.ipynb #b0974d20
+# %% ../../nbs/foundations/results.ipynb #2fcb7f83
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(Frozen, Sequence[Submatrix]):
     """A sequence of `Submatrix` whose sum approximates the cells that they cover.
@@ -375,7 +376,8 @@ class Decomposition(Frozen, Sequence[Submatrix]):
     @property
     def labels(self) -> Array:
         "For a result of `partition`: the place of each line's block, or -1 for a line that is in none."
-        if (axis := self.info.get("axis")) is None:
+        axis = self.info.get("axis")
+        if axis is None or "tol" in self.info:
             raise AttributeError("only a result of partition has labels; these patterns may overlap")
         labels = np.full(self.source_shape[("rows", "cols").index(axis)], -1)
         for place, pattern in enumerate(self):

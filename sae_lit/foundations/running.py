@@ -5,22 +5,23 @@
 # %% auto #0
 __all__ = ['announce', 'Runner']
 
-# %% ../../nbs/foundations/running.ipynb #92b784a5
+# %% ../../nbs/foundations/running.ipynb #ce530cfc
 import math
 import os
 import sys
 import threading
 import time
 import warnings
-from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache, partial
+from itertools import count
 from typing import Any, Self
 
 from .checks import as_matrix, check_count, check_positive, open_matrix
 from .matrices import Matrix
 from .options import RunOptions
-from .threads import Job, results_of, until, using_threads
+from .threads import in_threads, until, using_threads
 
 # %% ../../nbs/foundations/running.ipynb #24533e34
 def _progress_bar(progress: bool | None, title: str) -> Any:
@@ -47,37 +48,39 @@ def announce(status: str) -> None:
 def _unless_late(deadline: float, function: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
     return function(shared, task) if time.time() < deadline else None
 
-# %% ../../nbs/foundations/running.ipynb #c6c47302
+# %% ../../nbs/foundations/running.ipynb #9e168004
 class _Cluster:
     def __init__(self, client: Any) -> None:
         if not all(hasattr(client, name) for name in ("scatter", "submit", "gather")):
             raise ValueError(f"client must be a distributed.Client, not {type(client).__name__}")
-        self.client, self._scattered = client, tuple[Any, Any]((None, None))
+        self.client = client
+        self._scattered = lru_cache(2)(self._scatter)  # a matrix, and its panels for voting
 
-    def map(self, run: Callable[[Matrix, Any], Any], matrix: Matrix, tasks: Sequence[Any]) -> list[Any]:
-        "The matrix is sent once, and again if the workers that held it are lost."
+    def _scatter(self, shared: Any) -> Any:
+        return self.client.scatter([shared], broadcast=True, hash=False)[0]
+
+    def map(self, run: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[Any]) -> list[Any]:
+        "What is `shared` is sent once, and again if the workers that held it are lost."
         from distributed import CancelledError, KilledWorker
 
         for retries_left in 2, 1, 0:
-            if self._scattered[0] is not matrix:
-                self._scattered = matrix, self.client.scatter([matrix], broadcast=True, hash=False)[0]
+            sent = self._scattered(shared)
             try:
-                return self.client.gather(
-                    [self.client.submit(run, self._scattered[1], task, pure=False) for task in tasks]
-                )
+                return self.client.gather([self.client.submit(run, sent, task, pure=False) for task in tasks])
             except (CancelledError, KilledWorker):
-                self._scattered = None, None
+                self._scattered.cache_clear()
                 if not retries_left:
                     raise
         return []
 
-# %% ../../nbs/foundations/running.ipynb #5b2c9585
+# %% ../../nbs/foundations/running.ipynb #1052aeae
 class _Watch:
     "The clock and the progress bar of one search."
 
     def __init__(self, title: str, progress: bool | None, time_limit: float | None) -> None:
         seconds = math.inf if time_limit is None else check_positive("time_limit", time_limit)
         self.deadline, self._bar = time.time() + seconds, _progress_bar(progress, title)
+        self._span = 0.0, 1.0  # the part of the bar that the present step fills
 
     @property
     def late(self) -> bool:
@@ -87,7 +90,19 @@ class _Watch:
         if self._bar is not None:
             if status:
                 self._bar.set_postfix_str(status, refresh=False)
-            self._bar.update(max(min(share_done, 1.0) - self._bar.n, 0))
+            start, end = self._span
+            self._bar.update(max(start + (end - start) * min(share_done, 1.0) - self._bar.n, 0))
+
+    @contextmanager
+    def step(self, number: int, count: int) -> Iterator[None]:
+        "Within this block, reports fill step `number` of `count` equal steps of the bar."
+        start, end = whole = self._span
+        width = (end - start) / max(count, number + 1)
+        self._span = start + number * width, start + (number + 1) * width
+        try:
+            yield
+        finally:
+            self._span = whole
 
     def warn_if_cut_short(self) -> None:
         "For an empty result, which has no `info` to say so."
@@ -137,58 +152,35 @@ class _Run(_Watch):
                 self.report(1.0)
             self._bar.close()
 
-# %% ../../nbs/foundations/running.ipynb #b0d0c347
-class _Mapper(_Run):
-    def _job(self, function: Callable[[Matrix, Any], Any], matrix: Matrix, task: Any) -> Job:
-        return Job(partial(_unless_late, self.deadline, function, matrix, task))
-
-    def map(
-        self,
-        function: Callable[[Matrix, Any], Any],
-        matrix: Matrix,
-        tasks: Sequence[Any],
-        span: tuple[float, float] | None = None,
-    ) -> list[Any]:
-        """`function(matrix, task)` for each task, in order; None for tasks that the time limit cut off.
-
-        `span` is the part of the progress bar that these tasks fill.
-        """
-        # A chunked matrix is on the workers already: its tasks run here, and send their reading there.
-        if self._cluster and not matrix.on_cluster:
-            arriving: Any = self._cluster.map(partial(_unless_late, self.deadline, function), matrix, tasks)
-        elif len(tasks) == 1:
-            arriving = [_unless_late(self.deadline, function, matrix, tasks[0])]
-        else:
-            arriving = results_of([self._job(function, matrix, task) for task in tasks])
-        results = []
-        for result in arriving:
-            results.append(result)
-            if span and result is not None:
-                self.report(span[0] + (span[1] - span[0]) * len(results) / len(tasks))
-        return results
-
-# %% ../../nbs/foundations/running.ipynb #fc7b2bd7
-class Runner(_Mapper):
+# %% ../../nbs/foundations/running.ipynb #fa4866e5
+class Runner(_Run):
     "Runs the tasks of one search. Use it in a `with` block."
 
     @classmethod
     def of(cls, title: str, options: RunOptions) -> Self:
         return cls(title, options["n_jobs"], options["client"], options["progress"], options["time_limit"])
 
-    def map_rounds(
-        self, function: Callable[[Matrix, Any], Any], matrix: Matrix, rounds: Iterator[Sequence[Any]]
-    ) -> Generator[list[Any], None, None]:
-        "`map` for each of endless rounds. Threads work ahead of the caller, until this is closed."
-        if self.client is not None:
-            yield from (self.map(function, matrix, tasks) for tasks in rounds)
-            return
-        queued = deque[list[Job]]()
-        try:
-            for tasks in rounds:
-                queued.append([self._job(function, matrix, task) for task in tasks])
-                while sum(map(len, queued)) - len(queued[0]) >= 2 * self.n_jobs:
-                    yield list(results_of(queued.popleft()))
-        finally:
-            for jobs in queued:
-                for job in jobs:
-                    job.future.cancel()
+    def map(
+        self,
+        function: Callable[[Any, Any], Any],
+        shared: Any,
+        tasks: Sequence[Any],
+        span: tuple[float, float] | None = None,
+    ) -> list[Any]:
+        """`function(shared, task)` for each task, in order; None for tasks that the time limit cut off.
+
+        `shared` is a matrix, or holds one. `span` is the part of the progress bar that these tasks fill.
+        """
+        run = partial(_unless_late, self.deadline, function)
+        # A chunked matrix is on the workers already: its tasks run here, and send their reading there.
+        if self._cluster and not shared.on_cluster:
+            return self._cluster.map(run, shared, tasks)
+        finished = count(1)
+
+        def run_and_report(task: Any) -> Any:
+            result = run(shared, task)
+            if span and result is not None:
+                self.report(span[0] + (span[1] - span[0]) * next(finished) / len(tasks))
+            return result
+
+        return in_threads(run_and_report, tasks)

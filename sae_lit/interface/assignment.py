@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['verdicts_on', 'design_for', 'assign']
 
-# %% ../../nbs/interface/assignment.ipynb #32a007c9
+# %% ../../nbs/interface/assignment.ipynb #6b4bf681
 from functools import partial
 from typing import Any
 
@@ -13,16 +13,18 @@ import numpy as np
 import pandas as pd
 
 from ..formats.storage import Result
-from ..foundations.alignment import axis_of, keys_of, note, places_among, repeated, some, with_notes
+from ..foundations.alignment import keys_of, note, places_among, repeated, some, with_notes
 from ..foundations.checks import as_matrix, is_sparse
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix, strips
 from ..foundations.results import Submatrix, blocks_of
 from ..foundations.summaries import names
-from ..search.background.covariates import covariates_of, own_columns
-from ..search.patterns.membership import Verdicts, crossing_lines, is_group, judge, saved_covariates
-from ..search.patterns.strays import winners
-from ..search.tight.question import COVARIATE_OPTIONS
+from ..search.effects import sample_axis
+from ..search.fitting.blocks import crossing_lines
+from ..search.groups.strays import winners
+from ..search.layers.covariates import covariates_of, own_columns
+from ..search.membership import Verdicts, is_group, judge, saved_covariates
+from ..search.question import COVARIATE_OPTIONS
 
 # %% ../../nbs/interface/assignment.ipynb #8b176591
 def _places(block: Submatrix, axis: int, new: Matrix, absent: set[str], doubled: set[str]) -> Array:
@@ -104,12 +106,13 @@ def design_for(X_new: Any, new: Matrix, blocks: list[Submatrix], axis: int, give
     covariates = covariates_of(own_columns(X_new, given, axis), new, axis, saved.terms)
     return covariates.design if covariates else None
 
-# %% ../../nbs/interface/assignment.ipynb #9a5ef48e
+# %% ../../nbs/interface/assignment.ipynb #41a8fcec
 def assign(
-    result: Result, X_new: Any, axis: str = "cols", *, row_covariates: Any = None, col_covariates: Any = None
+    result: Result, X_new: Any, axis: str = "auto", *, row_covariates: Any = None, col_covariates: Any = None
 ) -> pd.DataFrame:
-    """Score new columns, or new rows, against each pattern of `result`.
+    """Score new samples against each pattern of `result`.
 
+    They lie on the side that the search read as samples, or else in the columns. `axis` overrules that.
     If the search had covariates on that side, give those of the new lines in the same way.
 
     Returns a line for each pattern and new line, with these columns:
@@ -133,7 +136,8 @@ def assign(
     >>> sl.assign(block, [[10, 3], [20, 2], [30, 1]]).member.tolist()
     [True, False]
     """
-    (side, _), blocks, notes = axis_of(axis), blocks_of(result), list[str]()
+    blocks, notes = blocks_of(result), list[str]()
+    side = sample_axis(blocks, axis)
     unstored = "missing" if blocks and "unstored" in blocks[0].info and is_sparse(X_new) else None
     if isinstance(X_new, pd.Series):
         X_new = X_new.to_frame() if side else X_new.to_frame().T

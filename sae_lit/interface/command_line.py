@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['tolerance', 'count', 'main']
 
-# %% ../../nbs/interface/command_line.ipynb #c9cd9f16
+# %% ../../nbs/interface/command_line.ipynb #d2e23965
 import argparse
 import json
 import os
@@ -22,13 +22,13 @@ from .. import __version__
 from ..formats.output import check_writable
 from ..foundations.checks import LabelledMatrix, as_matrix, check_seed
 from ..foundations.results import NORMS, Submatrix
-from ..foundations.summaries import GAP_TITLES, names, summary
-from ..search.background.components import assumptions
-from ..search.background.densities import BACKGROUNDS
+from ..foundations.summaries import GAP_TITLES, names, reading_in_words, summary
+from ..search.effects import feature_axis
 from ..search.find import find
 from ..search.find_many import find_many
+from ..search.layers.settings import BACKGROUNDS
 from ..search.partition import partition
-from ..search.patterns.effects import feature_axis
+from ..search.question import ask
 
 # %% ../../nbs/interface/command_line.ipynb #6de7242d
 class _Parser(argparse.ArgumentParser):
@@ -55,7 +55,7 @@ def _limits(tol: float | str) -> Any:
     table = read_annotations(tol)
     return table.iloc[:, 0] if table.shape[1] == 1 else table
 
-# %% ../../nbs/interface/command_line.ipynb #01d84bd3
+# %% ../../nbs/interface/command_line.ipynb #bf5dae6b
 def count(text: str) -> int | str:
     return text if text == "auto" else int(text)
 
@@ -77,6 +77,8 @@ def _add_search_flags(add: Callable[..., Any]) -> None:
         default="auto",
         help="which lines have their own level and spread",
     )
+    add("--axis", choices=("auto", "rows", "cols"), default="auto", help="the side that holds the samples")
+    add("--counts", action=argparse.BooleanOptionalAction, default="auto", help="the values are counts")
     add(
         "--outliers",
         type=float,
@@ -113,7 +115,7 @@ def _add_reading_flags(add: Callable[..., Any]) -> None:
     add("--drop", nargs="+", action="extend", metavar="NAME", help="columns or rows to leave out")
     add("--missing", nargs="+", action="extend", metavar="CODE", help="what stands for a missing value")
 
-# %% ../../nbs/interface/command_line.ipynb #f860403f
+# %% ../../nbs/interface/command_line.ipynb #8b4f9078
 def _add_partition_flags(add: Callable[..., Any]) -> None:
     add("--n-groups", type=count, default="auto", help="by default, chosen from the data")
     add("--rank", type=count, default="auto", help="of each block; by default, each gets its own")
@@ -136,7 +138,7 @@ def _add_shared_flags(command: argparse.ArgumentParser) -> None:
         "--stability",
         type=int,
         metavar="N",
-        help="search N random halves of the samples, to see what comes back",
+        help="search N random subsets of the samples, to see what comes back",
     )
     add = command.add_argument_group("testing the patterns against what you know").add_argument
     add(
@@ -164,13 +166,13 @@ def _parser() -> argparse.ArgumentParser:
         _add_shared_flags(command)
     return parser
 
-# %% ../../nbs/interface/command_line.ipynb #1f6887bb
+# %% ../../nbs/interface/command_line.ipynb #f5c78411
 _READING = (
     "name format header row_labels delimiter decimal encoding skip_lines bad_cells repeats max_cells "
     "columns drop missing"
 ).split()
 _SEARCHING = (
-    "n_patterns rank tol norm affine background outliers min_shape min_observed unstored "
+    "n_patterns rank tol norm affine background axis counts outliers min_shape min_observed unstored "
     "effort n_jobs time_limit"
 ).split()
 
@@ -191,7 +193,7 @@ def _with_flags(message: str) -> str:
         )
     )
 
-# %% ../../nbs/interface/command_line.ipynb #53bda5ea
+# %% ../../nbs/interface/command_line.ipynb #fc52cce7
 def _show(block: Submatrix, X: Any, findings: list[str] | None = None) -> None:
     check = block.verify(X)
     lines = summary(block) | {
@@ -209,7 +211,17 @@ def _record(block: Submatrix, X: Any) -> dict[str, Any]:
         **{name: block.info.get(name) for name in ("kind", "surprise", "stopped")},
         **{
             name: block.info.get(name)
-            for name in ("upper_bound", "complement", "cut_short", "stability", *GAP_TITLES)
+            for name in (
+                "upper_bound",
+                "axis",
+                "counts",
+                "parent",
+                "gradient",
+                "complement",
+                "cut_short",
+                "stability",
+                *GAP_TITLES,
+            )
         },
         "allowance_used": block.allowance_used,
         "verified": bool(block.verify(X)),
@@ -220,12 +232,18 @@ def _record(block: Submatrix, X: Any) -> dict[str, Any]:
         "col_labels": None if block.col_labels is None else names(block, 1).tolist(),
     }
 
-# %% ../../nbs/interface/command_line.ipynb #877880b4
-def _assumed(X: LabelledMatrix, options: argparse.Namespace) -> str:
+# %% ../../nbs/interface/command_line.ipynb #5e3fd0b7
+def _assumed(
+    X: LabelledMatrix, blocks: list[Submatrix], settings: dict[str, Any], covariates: list[str]
+) -> str:
     "How a search with no tolerance read the matrix, and what it allowed for."
-    background = "both" if options.background == "auto" else options.background
-    said = assumptions(as_matrix(X, options.unstored), background)
-    if covariates := [*(options.row_covariates or []), *(options.col_covariates or [])]:
+    matrix = as_matrix(X, settings["unstored"])
+    if not matrix.stats.scale:
+        return "The matrix holds nothing but zeros and gaps."
+    question = ask(X, matrix, **{name: settings[name] for name in ("background", "axis", "counts")})
+    info = blocks[0].info if blocks and "counts" in blocks[0].info else next(question.readings(matrix)).info
+    said = f"It took {reading_in_words(info)}."
+    if covariates:
         said += f" It allowed for {', '.join(covariates)}, so no pattern that goes with them is reported."
     return said
 
@@ -236,9 +254,9 @@ def _nothing_found(options: argparse.Namespace, late: bool) -> str:
     if options.tol != "auto":
         return "No block was found within that tolerance."
     return (
-        "No block that the search met stands out from chance. If the other side holds the features, "
-        "or if samples differ only in their overall level, name the features' side with --background rows or "
-        "columns. Take logarithms of skewed measurements. A small tight block may need --effort 10, or a --tol."
+        "No block that the search met stands out from chance. If the other side holds the samples, say so with "
+        "--axis. If samples differ only in their overall level, name the features' side with --background. "
+        "Take logarithms of skewed measurements. A small tight block may need --effort 10, or a --tol."
     )
 
 
@@ -285,7 +303,7 @@ def _print_text(X: Any, blocks: list[Submatrix], tests: Any, described: str) -> 
     for number, block in enumerate(blocks, 1):
         _show(block, X, None if tests is None else findings_of(tests, number))
 
-# %% ../../nbs/interface/command_line.ipynb #41a944de
+# %% ../../nbs/interface/command_line.ipynb #82b3a19a
 def _covariates(wanted: list[str] | None, path: Path | None) -> Any:
     if not (wanted and path):
         return wanted
@@ -302,12 +320,9 @@ def _stability(X: LabelledMatrix, blocks: list[Submatrix], options: argparse.Nam
         return None
     from sae_lit.interface.stability import stability
 
-    by_rows = any(feature_axis(block) == 1 or block.info.get("axis") == "rows" for block in blocks)
-    return stability(
-        X, blocks, options.stability, "rows" if by_rows else "cols", random_state=seed, n_jobs=options.n_jobs
-    )
+    return stability(X, blocks, options.stability, random_state=seed, n_jobs=options.n_jobs)
 
-# %% ../../nbs/interface/command_line.ipynb #2f3ab855
+# %% ../../nbs/interface/command_line.ipynb #fea31ec9
 class _Outcome(NamedTuple):
     result: Sequence[Submatrix]
     described: str
@@ -324,7 +339,9 @@ def _found(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _Outcom
     blocks, late = _search(X, seed, settings | covariates | {"tol": _limits(options.tol)})
     described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
     if options.tol == "auto" and not late:
-        described += " " + _assumed(X, options)
+        described += " " + _assumed(
+            X, blocks, settings, [*(options.row_covariates or []), *(options.col_covariates or [])]
+        )
     described += "" if blocks else " " + _nothing_found(options, late)
     if any(block.info.get("cut_short") for block in blocks):
         described += " More patterns stand out than were asked for; --n-patterns auto returns them all."
@@ -340,16 +357,16 @@ def _partitioned(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _
     )
     return _Outcome(groups, described, {"settings": settings, "labels": groups.labels.tolist()})
 
-# %% ../../nbs/interface/command_line.ipynb #2e7bf690
+# %% ../../nbs/interface/command_line.ipynb #76601dcf
 def _cautions(blocks: list[Submatrix], stable: Any) -> Iterator[str]:
     for number, block in enumerate(blocks, 1):
         if stable is not None and (found := stable.found.iloc[number - 1]) < 0.5:
-            yield f"Pattern {number} came back in only {found:.0%} of random halves of the samples."
+            yield f"Pattern {number} came back in only {found:.0%} of random subsets of the samples."
         if (axis := feature_axis(block)) is None:
             continue
         for earlier, other in enumerate(blocks[: number - 1], 1):
             shared = np.isin((block.rows, block.cols)[axis], (other.rows, other.cols)[axis]).mean()
-            if shared > 0.75 and block.info.get("complement") != earlier:
+            if shared > 0.75 and "complement" not in block.info:
                 yield f"{shared:.0%} of the features of pattern {number} are also those of pattern {earlier}."
                 break
 

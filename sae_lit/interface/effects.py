@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['members']
 
-# %% ../../nbs/interface/effects.ipynb #cc17e761
+# %% ../../nbs/interface/effects.ipynb #99f48c42
 import numpy as np
 import pandas as pd
 
 from ..formats.storage import Result
 from ..foundations.results import blocks_of
 from ..foundations.summaries import names
-from ..search.patterns.effects import effects_of
+from ..search.effects import effects_of
 
 # %% ../../nbs/interface/effects.ipynb #b1d4b0b6
 _COLUMNS = ["pattern", "axis", "position", "label", "effect", "probability", "unit"]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Trait', 'traits_of', 'table_of_tests', 'enrich']
 
-# %% ../../nbs/interface/enrichment.ipynb #80f7cb4b
+# %% ../../nbs/interface/enrichment.ipynb #e4b5f919
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -15,11 +15,12 @@ import pandas as pd
 from scipy import stats
 
 from ..formats.storage import Result
-from ..foundations.alignment import axis_of, note, with_notes
+from ..foundations.alignment import note, with_notes
 from ..foundations.checks import open_matrix
 from ..foundations.compiling import Array
 from ..foundations.knowledge import as_knowledge, lined_up, lines_of_sets
 from ..foundations.results import Submatrix, blocks_of, check_source
+from ..search.effects import sample_axis
 
 # %% ../../nbs/interface/enrichment.ipynb #cf6a91cb
 class Trait(NamedTuple):
@@ -197,9 +198,9 @@ def table_of_tests(blocks: list[Submatrix], axis: int, traits: list[Trait]) -> p
     table["q_value"] = stats.false_discovery_control(table.p_value.clip(0, 1)) if tests else table.p_value
     return table.sort_values(["pattern", "p_value"], kind="stable", ignore_index=True)
 
-# %% ../../nbs/interface/enrichment.ipynb #f0862245
-def enrich(X: Any, result: Result, annotations: Any = None, axis: str = "cols") -> pd.DataFrame:
-    """Test each pattern against what is known of the columns of `X`, or of its rows.
+# %% ../../nbs/interface/enrichment.ipynb #e7f62442
+def enrich(X: Any, result: Result, annotations: Any = None, axis: str = "auto") -> pd.DataFrame:
+    """Test each pattern against what is known of the samples, or of the side that `axis` names.
 
     `annotations` is a data frame or a series, matched by label; a mapping from names to sets of labels; or
     the path of a table or a GMT file. By default they are those of `X`: an AnnData's `obs` or `var`, or what
@@ -226,6 +227,7 @@ def enrich(X: Any, result: Result, annotations: Any = None, axis: str = "cols") 
     >>> table.query("q_value < 0.05").value.tolist()
     ['ill']
     """
-    (side, _), blocks, notes = axis_of(axis), blocks_of(result), list[str]()
-    check_source(blocks, open_matrix(X))
+    blocks, matrix, notes = blocks_of(result), open_matrix(X), list[str]()
+    check_source(blocks, matrix)
+    side = sample_axis(blocks, axis, matrix)
     return with_notes(table_of_tests(blocks, side, traits_of(X, annotations, side, notes)), notes)

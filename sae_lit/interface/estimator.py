@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['checked_for', 'SampleAndExpand']
 
-# %% ../../nbs/interface/estimator.ipynb #d8358d28
+# %% ../../nbs/interface/estimator.ipynb #c22bf405
 import warnings
 from typing import Any, Self
 
@@ -13,14 +13,15 @@ import numpy as np
 from sklearn.base import BaseEstimator, BiclusterMixin, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..foundations.checks import LabelledMatrix, as_matrix, is_sparse, open_matrix, sound_sparse
+from ..foundations.checks import LabelledMatrix, as_matrix, is_auto, is_sparse, open_matrix, sound_sparse
 from ..foundations.compiling import Array
 from ..foundations.options import documented
 from ..foundations.results import Submatrix
 from .assignment import design_for, verdicts_on
 from ..search.find_many import find_many
-from ..search.patterns.membership import Verdicts, fit_of
-from ..search.tight.question import FindOptions
+from ..search.fitting.blocks import fit_of
+from ..search.membership import Verdicts
+from ..search.question import FindOptions
 
 # %% ../../nbs/interface/estimator.ipynb #59a81e30
 def _features(block: Submatrix, verdicts: Verdicts) -> Array:
@@ -51,7 +52,7 @@ def checked_for(model: BaseEstimator, X: Any, reset: bool) -> Any:
     kinds = {"accept_sparse": ["csr", "csc", "coo"], "ensure_all_finite": "allow-nan"}
     return validate_data(model, X, reset=reset, **kinds, **least)
 
-# %% ../../nbs/interface/estimator.ipynb #be376282
+# %% ../../nbs/interface/estimator.ipynb #05d86c3c
 class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
     """Biclusters that are close to low rank, and a transformer that scores rows against them.
 
@@ -77,9 +78,6 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
 
     __doc__ = documented(__doc__, FindOptions, without="client")  # a client cannot be cloned
 
-    background, outliers = "auto", 0.0  # for models that were pickled without them
-    row_covariates = col_covariates = None
-
     def __init__(
         self,
         n_patterns: int | str = 5,
@@ -90,6 +88,8 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         norm: str = "max",
         affine: bool = False,
         background: str = "auto",
+        axis: str = "auto",
+        counts: bool | str = "auto",
         outliers: float = 0.0,
         row_covariates: Any = None,
         col_covariates: Any = None,
@@ -107,13 +107,17 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         self.norm, self.affine, self.min_shape, self.objective = norm, affine, min_shape, objective
         self.random_state, self.effort, self.min_observed = random_state, effort, min_observed
         self.background, self.outliers = background, outliers
+        self.axis, self.counts = axis, counts
         self.row_covariates, self.col_covariates = row_covariates, col_covariates
         self.unstored, self.n_jobs, self.progress, self.time_limit = unstored, n_jobs, progress, time_limit
 
     def fit(self, X: Any, y: Any = None) -> Self:
         "Search `X`, which may have labels and missing values. `y` is ignored."
         X = checked_for(self, X, reset=True)
-        self.patterns_ = find_many(X, **self.get_params())
+        options = self.get_params()
+        if is_auto(self.axis) and self.background != "rows":  # scikit-learn's samples are rows
+            options["axis"] = "rows"
+        self.patterns_ = find_many(X, **options)
         self.rows_, self.columns_ = (np.zeros((len(self.patterns_), side), bool) for side in np.shape(X))
         for i, block in enumerate(self.patterns_):
             self.rows_[i, block.rows] = self.columns_[i, block.cols] = True

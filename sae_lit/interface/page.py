@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PAGE_START', 'findings_of', 'page_of']
 
-# %% ../../nbs/interface/page.ipynb #4c5bee35
+# %% ../../nbs/interface/page.ipynb #bb7ccb6b
 import base64
 import io
 import warnings
@@ -23,7 +23,7 @@ from ..foundations.results import Submatrix
 from ..foundations.summaries import GAP_TITLES, names, summary
 from .plots import plot_block, plot_matrix, plot_profiles
 from .summary_figure import plot_patterns
-from ..search.patterns.effects import effects_of, feature_axis
+from ..search.effects import effects_of, feature_axis
 
 # %% ../../nbs/interface/page.ipynb #8e9c4d9e
 PAGE_START = """<!doctype html>
@@ -116,22 +116,16 @@ def findings_of(tests: pd.DataFrame, pattern: int) -> list[str]:
     )
     return list(map(_finding, found[~mirrored | (found.measure == "odds ratio")].head(6).itertuples()))
 
-# %% ../../nbs/interface/page.ipynb #4ed3fd59
+# %% ../../nbs/interface/page.ipynb #4cee6e10
 def _would_it_hold(block: Submatrix, stable: Any) -> list[str]:
     sentences = []
     if stable is not None:
         sentences.append(
-            f"It came back in {stable.found:.0%} of {stable.n_resamples:.0f} random halves of the samples, "
-            f"and their lists of features agreed with this one by {stable.stability:.0%} (Jaccard index)."
+            f"It came back in {stable.found:.0%} of {stable.n_resamples:.0f} random subsets of the samples, "
+            f"whose lists of features agreed with this one by {stable.stability:.0%}."
         )
-    if (axis := feature_axis(block)) is not None:
-        if np.isfinite(chances := effects_of(block, axis).probabilities).all():
-            rate = f"{1 - chances.mean():.0%}" if chances.mean() < 0.99 else "under 1%"
-            sentences.append(
-                f"If the samples are independent, the false discovery rate among its features is {rate}."
-            )
-        if stable is None:
-            sentences.append("To learn whether it would replicate, run again with --stability 20.")
+    elif feature_axis(block) is not None:
+        sentences.append("To learn whether it would replicate, run again with --stability 20.")
     return sentences
 
 
@@ -147,13 +141,17 @@ def _certainty(block: Submatrix, X: Any, stable: Any) -> list[str]:
         verdict = "Noise alone would seldom give it" if saved > 3 else "Noise alone could give it"
         sentences.append(f"{verdict}: its surprise is {saved:,.0f} nats, where chance seldom gives over 3.")
     if "complement" in lines:
-        sentences.append(f"{lines['complement'].capitalize()}, so the two are one finding.")
+        sentences.append(f"{lines['complement'].capitalize()}, so they are one finding.")
+    if "within" in lines:
+        sentences.append(f"It lies within {lines['within']}.")
+    if block.info.get("gradient"):
+        sentences.append("Its samples are one end of a continuum, so where they end is a matter of degree.")
     if "stopped" in lines:
         established = lines["stopped"].partition(": ")[2]
         sentences.append(f"{established[0].upper()}{established[1:]}.")
     return sentences
 
-# %% ../../nbs/interface/page.ipynb #22831cb1
+# %% ../../nbs/interface/page.ipynb #1de1b988
 def _picture(draw: Any, size: tuple[float, float], count: int = 1) -> str:
     figure = Figure(size, layout="constrained")
     draw(figure.subplots(1, count))
@@ -172,7 +170,8 @@ def _section(X: Any, block: Submatrix, findings: list[str], draw: Any, stable: A
     kind = block.info.get("kind", "tight")
     return {
         "heading": "a {} of {:,} rows by {:,} columns".format(
-            "tight block" if kind == "tight" else kind, *block.shape
+            "gradient" if block.info.get("gradient") else "tight block" if kind == "tight" else kind,
+            *block.shape,
         ),
         "picture": _picture(partial(draw, block, standardise=kind == "layer"), (9.6, 4.2)),
         "leaders": _leaders(block),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability']
 
-# %% ../../nbs/interface/stability.ipynb #3b4b0657
+# %% ../../nbs/interface/stability.ipynb #99841be5
 import inspect
 from typing import Any, NamedTuple, Unpack
 
@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from ..formats.storage import Result
-from ..foundations.alignment import axis_of
 from ..foundations.checks import check_count, check_seed
 from ..foundations.compiling import Array
 from ..foundations.matrices import Matrix
@@ -21,12 +20,13 @@ from ..foundations.options import RunOptions, takes_options
 from ..foundations.results import Submatrix, blocks_of, check_source
 from ..foundations.running import Runner
 from ..search.decompose import decompose
+from ..search.effects import sample_axis
 from ..search.find_many import find_many
+from ..search.membership import saved_covariates
 from ..search.partition import partition
-from ..search.patterns.membership import saved_covariates
-from ..search.tight.question import COVARIATE_OPTIONS
+from ..search.question import COVARIATE_OPTIONS
 
-# %% ../../nbs/interface/stability.ipynb #aed577f7
+# %% ../../nbs/interface/stability.ipynb #ade76539
 _SEARCHES: dict[str, Any] = {
     "find": find_many,
     "find_many": find_many,
@@ -65,29 +65,35 @@ class _Repeat(NamedTuple):
 def _repeated(matrix: Matrix, repeat: _Repeat) -> list[tuple[Array, Array]]:
     "The rows and the columns, in the whole matrix, of each block found."
     (rows, cols), search = repeat.lines, _SEARCHES[repeat.method]
-    return [
-        (rows[each.rows], cols[each.cols])
-        for each in search(matrix.part(rows, cols), **repeat.settings, progress=False)
-    ]
+    found = search(matrix.part(rows, cols), **repeat.settings, progress=False)
+    return [(rows[each.rows], cols[each.cols]) for each in found]
 
-# %% ../../nbs/interface/stability.ipynb #f026ff16
+# %% ../../nbs/interface/stability.ipynb #27229a29
 def _jaccard(first: Array, second: Array) -> float:
     return len(np.intersect1d(first, second)) / max(len(np.union1d(first, second)), 1)
 
 
-def _agreement(block: Submatrix, lines: list[Array], found: list[tuple[Array, Array]]) -> tuple[float, float]:
-    "With its best match: of the rows, and of the columns."
-    rows, cols = np.intersect1d(block.rows, lines[0]), np.intersect1d(block.cols, lines[1])
-    pairs = [(_jaccard(rows, other[0]), _jaccard(cols, other[1])) for other in found]
+def _shared(first: Array, second: Array) -> float:
+    "The share of the shorter list that is in the other. Fewer samples prove fewer features."
+    return len(np.intersect1d(first, second)) / min(len(first), len(second))
+
+
+def _agreement(
+    block: Submatrix, side: int, drawn: Array, found: list[tuple[Array, Array]]
+) -> tuple[float, float]:
+    "With its best match: of the features, and of the samples, which are on this `side`."
+    lines = block.rows, block.cols
+    samples = np.intersect1d(lines[side], drawn)
+    pairs = [(_shared(lines[1 - side], other[1 - side]), _jaccard(samples, other[side])) for other in found]
     return max(pairs, key=lambda pair: pair[0] * pair[1], default=(0.0, 0.0))
 
-# %% ../../nbs/interface/stability.ipynb #6314609a
-_FEWEST_DRAWN = 6  # of a small study more than half is drawn, or no search could find anything
+# %% ../../nbs/interface/stability.ipynb #d8900d31
+_ENOUGH = 20  # samples; of a small study more than half is drawn, or the search would lack the power
 
 
 def _draws(shape: tuple[int, int], axis: int, count: int, seed: int) -> list[list[Array]]:
     length, rng = shape[axis], np.random.default_rng(seed)
-    size = min(max(length // 2, _FEWEST_DRAWN), length - 1)
+    size = max(length // 2, min(_ENOUGH, 5 * length // 6))
     draws = (np.sort(rng.choice(length, size, replace=False)) for _ in range(count))
     return [[np.arange(shape[0]), drawn] if axis else [drawn, np.arange(shape[1])] for drawn in draws]
 
@@ -102,21 +108,22 @@ def _check_repeatable(blocks: list[Submatrix], length: int, noun: str) -> None:
     if length < 5:
         raise ValueError(f"stability needs at least 5 {noun} to draw from, and X has {length}")
 
-# %% ../../nbs/interface/stability.ipynb #b376b5a6
+# %% ../../nbs/interface/stability.ipynb #6708b75d
 @takes_options
 def stability(
-    X: Any, result: Result, n_resamples: int = 20, axis: str = "cols", **options: Unpack[RunOptions]
+    X: Any, result: Result, n_resamples: int = 20, axis: str = "auto", **options: Unpack[RunOptions]
 ) -> pd.DataFrame:
-    """Search random halves of the columns of `X`, or of its rows, and tell how well each pattern comes back.
+    """Search random subsets of the samples, and tell how well each pattern comes back.
 
-    `axis` is the side that holds the samples: "rows" for an AnnData. Returns a line for each pattern:
+    A subset is half of the samples, or up to five sixths of a small study. The samples' side is the result's,
+    unless `axis` names it. Returns a line for each pattern:
 
     stability
-        The mean Jaccard index between its features and those of its best match, from 0 to 1.
+        The mean share of its features that its best match lists, or of the match's if those are fewer.
     sample_agreement
-        The same for its samples, among those that were drawn.
+        The mean Jaccard index of their samples, among those that were drawn.
     found
-        The share of the halves in which both were at least a half.
+        The share of the subsets in which both were at least a half.
     n_resamples
         Fewer than asked for only if `time_limit` ended the run.
 
@@ -131,7 +138,7 @@ def stability(
     >>> sl.stability(X, sl.find(X, random_state=0), 3, random_state=0).found.tolist()
     [1.0]
     """
-    (side, noun), blocks, count = axis_of(axis), blocks_of(result), check_count("n_resamples", n_resamples)
+    blocks, count = blocks_of(result), check_count("n_resamples", n_resamples)
     columns, seed = (
         ["pattern", "stability", "sample_agreement", "found", "n_resamples"],
         check_seed(options["random_state"]),
@@ -140,7 +147,8 @@ def stability(
         return pd.DataFrame(columns=columns)
     with Runner.of("stability", options) as runner:
         check_source(blocks, matrix := runner.open(X, blocks[0].info.get("unstored")))
-        _check_repeatable(blocks, matrix.shape[side], noun)
+        side = sample_axis(blocks, axis, matrix)
+        _check_repeatable(blocks, matrix.shape[side], ("rows", "columns")[side])
         draws, method = _draws(matrix.shape, side, count, seed), blocks[0].info["method"]
         repeats = [_Repeat(method, lines, _settings(blocks, lines) | {"random_state": seed}) for lines in draws]
         done = [
@@ -150,8 +158,8 @@ def stability(
         ]
     if not done:
         raise ValueError("time_limit ended the run before the first resample")
-    agreements = np.array([[_agreement(block, *each) for each in done] for block in blocks])
-    means, found = agreements.mean(axis=1), (agreements.min(axis=2) >= 0.5).mean(axis=1)
-    return pd.DataFrame(
-        dict(zip(columns, (range(1, len(blocks) + 1), means[:, 1 - side], means[:, side], found, len(done))))
+    agreements = np.array(
+        [[_agreement(block, side, lines[side], found) for lines, found in done] for block in blocks]
     )
+    means, found = agreements.mean(axis=1), (agreements.min(axis=2) >= 0.5).mean(axis=1)
+    return pd.DataFrame(dict(zip(columns, (range(1, len(blocks) + 1), *means.T, found, len(done)))))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_patterns']
 
-# %% ../../nbs/interface/summary_figure.ipynb #493ffc8e
+# %% ../../nbs/interface/summary_figure.ipynb #9a1ba1b0
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -15,16 +15,13 @@ from matplotlib.colors import to_rgba
 from ..formats.storage import Result
 from ..foundations.checks import as_matrix, check_count
 from ..foundations.compiling import Array
-from ..foundations.matrices import Matrix
 from ..foundations.results import Submatrix, blocks_of, check_source
-from .plots import strip_table
+from ..foundations.short_lists import spaced
+from .plots import strip_table, z_scores
 from .strips import COLOURS, coloured, short
-from ..search.background.cells import depths_of
-from ..search.background.components import readings_of
-from ..search.background.densities import spaced
-from ..search.patterns.effects import effects_of, feature_axis
+from ..search.effects import effects_of, reading_for
 
-# %% ../../nbs/interface/summary_figure.ipynb #6f8af8ba
+# %% ../../nbs/interface/summary_figure.ipynb #8158dbce
 def _leading(blocks: list[Submatrix], axis: int, count: int) -> list[Array]:
     taken, chosen = np.empty(0, int), []
     for block in blocks:
@@ -38,20 +35,19 @@ def _leading(blocks: list[Submatrix], axis: int, count: int) -> list[Array]:
 _MOST_SAMPLES = 800
 
 
-def _sample_order(inside: Array) -> Array:
-    "`inside` has a row for each pattern."
-    order = np.lexsort(~inside[::-1])
-    return order[spaced(len(order), _MOST_SAMPLES)]
+def _gradients(blocks: list[Submatrix], axis: int, inside: Array) -> Array:
+    "Each sample's score in the first gradient that holds it, or 0."
+    scores = np.zeros(inside.shape[1])
+    for block, members in reversed(list(zip(blocks, inside))):
+        if block.info.get("gradient"):
+            scores[members] = effects_of(block, axis).effects
+    return scores
 
-# %% ../../nbs/interface/summary_figure.ipynb #43e386cb
-def _z_scores(side: Matrix, features: Array, samples: Array) -> Array:
-    values = side.take(features, samples)
-    if side.stats.scale and (unit := readings_of(side, "rows")[0].unit):
-        values = np.log1p(values / unit / depths_of(side)[samples])
-    values = np.ma.masked_invalid(values)
-    return (values - values.mean(axis=1, keepdims=True)) / np.ma.filled(
-        values.std(axis=1, keepdims=True), 1
-    ).clip(1e-300)
+
+def _sample_order(inside: Array, scores: Array) -> Array:
+    "`inside` has a row for each pattern. Samples that are in the same ones go by their `scores`."
+    order = np.lexsort([-scores, *~inside[::-1]])
+    return order[spaced(len(order), _MOST_SAMPLES)]
 
 # %% ../../nbs/interface/summary_figure.ipynb #aea75544
 def _draw_bars(ax: Any, inside: Array, table: Any, samples: Array) -> list[Any]:
@@ -92,7 +88,7 @@ def _label_samples(ax: Any, labels: Any, samples: Array, total: int) -> None:
     ax.set_xticks(range(len(named)), named, fontsize=7, rotation=90, parse_math=False)
     ax.set_xlabel(f"{total:,} samples" if len(samples) == total else f"{len(samples)} of {total:,} samples")
 
-# %% ../../nbs/interface/summary_figure.ipynb #2c69b422
+# %% ../../nbs/interface/summary_figure.ipynb #08ec0681
 _LINE_INCHES, _FEATURES_IN_ALL = 0.125, 48
 
 
@@ -120,13 +116,13 @@ def plot_patterns(
     if not (blocks := blocks_of(result)):
         raise ValueError("plot_patterns needs a pattern, but the search found nothing")
     check_source(blocks, matrix := as_matrix(X, blocks[0].info.get("unstored")), order=False)
-    sides = [each for each in map(feature_axis, blocks) if each is not None]
-    axis = sides[0] if sides else int(blocks[0].info.get("axis") == "rows" or hasattr(X, "obs_names"))
+    reading = reading_for(blocks, matrix)
+    axis = int(reading.flipped)
     side, labels = (matrix.T, matrix.col_labels) if axis else (matrix, matrix.row_labels)
     usual = min(max(_FEATURES_IN_ALL // len(blocks), 3), 12)
     bands = _leading(blocks, axis, usual if n_features is None else check_count("n_features", n_features))
     inside = np.array([np.isin(np.arange(side.shape[1]), each.rows if axis else each.cols) for each in blocks])
-    features, samples = np.concatenate(bands), _sample_order(inside)
+    features, samples = np.concatenate(bands), _sample_order(inside, _gradients(blocks, 1 - axis, inside))
     table = strip_table(X, matrix, row_annotations if axis else col_annotations, 1 - axis)
 
     heights = [len(blocks) + table.shape[1], len(features)]
@@ -134,9 +130,8 @@ def plot_patterns(
     figure.set_size_inches(9, max(1 + _LINE_INCHES * sum(heights), 3))
     top, main = figure.subplots(2, 1, height_ratios=heights)
     keys = _draw_bars(top, inside, table, samples)
-    image = _draw_bands(
-        main, _z_scores(side, features, samples), bands, features if labels is None else labels[features]
-    )
+    z = z_scores(matrix, reading, samples, features).T if axis else z_scores(matrix, reading, features, samples)
+    image = _draw_bands(main, z, bands, features if labels is None else labels[features])
     _label_samples(main, matrix.row_labels if axis else matrix.col_labels, samples, side.shape[1])
     figure.colorbar(image, ax=main, label="z-score", shrink=min(1, 16 / len(features)), aspect=14, pad=0.01)
     if keys:
