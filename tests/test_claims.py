@@ -8,8 +8,11 @@ from scipy import sparse, stats
 from sklearn.datasets import load_breast_cancer, load_wine
 
 import sae_lit as sl
+from sae_lit.experiments import noisy
+from sae_lit.foundations.checks import as_matrix
 from sae_lit.foundations.summaries import summary
 from sae_lit.interface.command_line import main
+from sae_lit.search.layers.reading import readings_of
 
 QUICK = {"effort": 0.02, "random_state": 0}
 
@@ -290,3 +293,15 @@ def test_covariates_do_not_turn_a_smooth_factor_into_groups():
         return any(not block.info["gradient"] for block in sl.find_many(X, col_covariates=donors(24), **QUICK))
 
     assert sum(has_group(np.random.default_rng(seed)) for seed in range(20)) <= 3
+
+
+def test_an_exact_block_among_ties_judges_new_lines_beside_covariates():
+    X = 1.0 * (np.random.default_rng(0).random((100, 40)) < 0.05)
+    X[:30, :12] = 1
+    block = sl.find(X, col_covariates=np.resize(["a", "b"], 40), **QUICK)
+    assert block.info["kind"] == "tight" and sl.assign(block, X, "rows").member[:30].all()
+
+
+def test_cells_are_the_samples_however_many_more_they_are_than_the_genes():
+    X = noisy.cell_counts(0, (40_000, 1000)).X
+    assert next(readings_of(as_matrix(X))).info == {"axis": "rows", "counts": True}

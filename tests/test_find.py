@@ -224,10 +224,11 @@ def test_a_table_of_digits(seed, tol):
     # So small a constant block is within what shuffled columns give, so without a tol it must be larger.
     side = 8 if tol == "auto" else 4
     X = np.random.default_rng(seed).integers(0, 10, (30, 30) if tol == "auto" else (12, 12))
+    lower, right = range(side + 2, 2 * side + 2), range(side + 2, 2 * side + 3)
     X[:side, :side] = 5
-    X[-side:, -side - 1 :] = np.outer(np.resize([1, 2, 3, 2], side), np.resize([3, 1, 2, 1, 2], side + 1))
+    X[np.ix_(lower, right)] = np.outer(np.resize([1, 2, 3, 2], side), np.resize([3, 1, 2, 1, 2], side + 1))
     found = [tuple(map(set, place(block))) for block in sl.find_many(X, tol=tol, random_state=seed)]
-    for rows, cols in (range(side), range(side)), (range(len(X))[-side:], range(len(X))[-side - 1 :]):
+    for rows, cols in (range(side), range(side)), (lower, right):
         assert any(set(rows) <= i and set(cols) <= j for i, j in found)
 
 

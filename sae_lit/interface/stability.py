@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['stability']
 
-# %% ../../nbs/interface/stability.ipynb #99841be5
+# %% ../../nbs/interface/stability.ipynb #5343521d
 import inspect
+import warnings
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -108,7 +109,7 @@ def _check_repeatable(blocks: list[Submatrix], length: int, noun: str) -> None:
     if length < 5:
         raise ValueError(f"stability needs at least 5 {noun} to draw from, and X has {length}")
 
-# %% ../../nbs/interface/stability.ipynb #6708b75d
+# %% ../../nbs/interface/stability.ipynb #c8ee7002
 @takes_options
 def stability(
     X: Any, result: Result, n_resamples: int = 20, axis: str = "auto", **options: Unpack[RunOptions]
@@ -123,7 +124,7 @@ def stability(
     sample_agreement
         The mean Jaccard index of their samples, among those that were drawn.
     found
-        The share of the subsets in which both were at least a half.
+        The share of the subsets in which the geometric mean of the two was at least a half.
     n_resamples
         Fewer than asked for only if `time_limit` ended the run.
 
@@ -145,7 +146,8 @@ def stability(
     )
     if not blocks:
         return pd.DataFrame(columns=columns)
-    with Runner.of("stability", options) as runner:
+    with Runner.of("stability", options) as runner, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the strongest pattern")  # the search itself has said so
         check_source(blocks, matrix := runner.open(X, blocks[0].info.get("unstored")))
         side = sample_axis(blocks, axis, matrix)
         _check_repeatable(blocks, matrix.shape[side], ("rows", "columns")[side])
@@ -161,5 +163,5 @@ def stability(
     agreements = np.array(
         [[_agreement(block, side, lines[side], found) for lines, found in done] for block in blocks]
     )
-    means, found = agreements.mean(axis=1), (agreements.min(axis=2) >= 0.5).mean(axis=1)
+    means, found = agreements.mean(axis=1), (agreements.prod(axis=2) >= 1 / 4).mean(axis=1)
     return pd.DataFrame(dict(zip(columns, (range(1, len(blocks) + 1), *means.T, found, len(done)))))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Finding', 'Findings', 'distinct_finding', 'standing_out']
 
-# %% ../../nbs/search/02_merging.ipynb #a6b07dee
+# %% ../../nbs/search/02_merging.ipynb #266b4255
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -30,6 +30,7 @@ from .layers.grouping import Grouping, grouping_of
 from .layers.layers import Layer, distinct_layer, fit_of_layer, layer_of, share_inside
 from .layers.markers import Study, read_study
 from .layers.reading import Reading
+from .layers.settings import CLEAR_GAP
 from .question import Question
 from .tight.expansion import Tight
 from .tight.settings import LEAST_GAP
@@ -51,11 +52,11 @@ def _grouping(matrix: Matrix, question: Question, runner: Runner, *readings: Rea
     asked = replace(question, objective=None)  # which need not travel to a worker
     return runner.map(_grouping_task, matrix, [(asked, [*readings], runner.deadline)])[0]
 
-# %% ../../nbs/search/02_merging.ipynb #3fac048e
+# %% ../../nbs/search/02_merging.ipynb #3c4e5099
 def _is_news(matrix: Matrix, block: Tight | Tied, reading: Reading) -> bool:
     "Whether a tight block says more than the covariates do, and than the noise of counting would."
     fit, unit = block.fit, reading.unit
-    if is_known(reading.covariates, fit.rows, fit.cols):
+    if is_known(reading.covariates, fit.rows, fit.cols) or (unit and block.surprise < CLEAR_GAP):
         return False
     part = fit.part(*(spaced(length, SAMPLED_LINES) for length in fit.shape))
     window = matrix.take(part.rows, part.cols)

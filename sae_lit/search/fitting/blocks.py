@@ -58,7 +58,7 @@ def fit_of(block: Submatrix, axis: int) -> Fit:
     fit = Fit(block.rows, block.cols, left.copy(), right.copy(), free)
     return fit.T if axis else fit
 
-# %% ../../../nbs/search/fitting/06_blocks.ipynb #fb23c9c6
+# %% ../../../nbs/search/fitting/06_blocks.ipynb #1c95c719
 def crossing(matrix: Matrix, rows: Array, cols: Array) -> dict[str, Array]:
     "Return the entries of a result's `scoring` that name the sorted lines on which new lines are judged."
     scoring = {"rows": rows, "cols": cols}
@@ -82,7 +82,7 @@ def saved_record(block: Submatrix, part: str, kind: Any) -> Any:
 def crossing_lines(block: Submatrix, axis: int) -> tuple[Array, Array | None]:
     "The positions, and the labels if any, of the lines on which a new line of the side `axis` is judged."
     lines, labels = ("rows", "row_labels") if axis else ("cols", "col_labels")
-    if block.scoring:
+    if lines in block.scoring:
         return block.scoring[lines], block.scoring.get(labels)
     return getattr(block, lines), getattr(block, labels)
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['group_sums', 'separations', 'waived', 'gap_nats', 'trends_of', 'surprise_of']
 
-# %% ../../../nbs/search/layers/08_evidence.ipynb #a28821f1
+# %% ../../../nbs/search/layers/08_evidence.ipynb #510e5a63
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..fitting.blocks import log_choose
 from ..fitting.settings import ROUNDING, TINY
 from .components import Components
 from .mixtures import fit_mixture
-from .settings import CLEAR_GAP, DOUBT, LEADING_MARKERS, LEAST_ENERGY, TREND_DEGREE
+from .settings import CLEAR_GAP, DOUBT, LEADING_MARKERS, TREND_DEGREE
 
 # %% ../../../nbs/search/layers/08_evidence.ipynb #771d37c3
 def group_sums(groups: Array, values: Array) -> Array:
@@ -64,14 +64,14 @@ def trends_of(components: Components) -> Array:
     powers = np.hstack([np.vander(trait, degree + 1) for trait in ranks.T])
     return orth(powers * components.noise[:, None])
 
-# %% ../../../nbs/search/layers/08_evidence.ipynb #32ef6f9a
-def surprise_of(gap: float, contrast: Array, components: Components, trends: Array) -> float:
+# %% ../../../nbs/search/layers/08_evidence.ipynb #124e439e
+def surprise_of(gap: float, contrast: Array, components: Components, trends: Array, least: float) -> float:
     """A group's surprise: the larger of its `gap` and the evidence that few features carry its `contrast`.
 
-    If the contrast is no louder than noise beside the `trends`, it is the gap less `CLEAR_GAP`.
+    If the contrast has no more than the `least` energy beside the `trends`, it is the gap less `CLEAR_GAP`.
     """
     contrast = contrast - trends @ (trends.T @ contrast)
-    if contrast @ contrast <= LEAST_ENERGY * components.edge:
+    if contrast @ contrast <= least:
         return gap - CLEAR_GAP
     if gap > CLEAR_GAP:
         return gap

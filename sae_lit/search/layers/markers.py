@@ -21,7 +21,7 @@ from .covariates import Covariates
 from .reading import Reading
 from .settings import BATCH_ENTRIES, FEWEST_RATIOS
 
-# %% ../../../nbs/search/layers/11_markers.ipynb #d4fbda5f
+# %% ../../../nbs/search/layers/11_markers.ipynb #a7ac985f
 class Study(NamedTuple):
     "A normalised matrix of features by samples, laid out so that any linear model is a few products."
 
@@ -46,11 +46,11 @@ def read_study(matrix: Matrix, reading: Reading) -> Study:
     "Return the study of all the features, on all the samples that fit in memory together."
     side = matrix.T if reading.flipped else matrix
     features, samples = np.arange(side.shape[0]), np.flatnonzero(side.stats.col_counts)
-    entries = side.stats.col_counts.sum() if is_mostly_empty(side) else len(features) * len(samples)
-    samples = thinned(samples, math.ceil(len(samples) * 4 * BATCH_ENTRIES / entries))
-    return study_of(
-        reading.cells(matrix, *((samples, features) if reading.flipped else (features, samples))), samples
-    )
+    # A listed cell takes four times the memory of a dense one.
+    entries = side.stats.col_counts.sum() if is_mostly_empty(side) else len(features) * len(samples) / 4
+    samples = thinned(samples, math.ceil(len(samples) * BATCH_ENTRIES / entries))
+    rows, cols = (samples, features) if reading.flipped else (features, samples)
+    return study_of(reading.cells(matrix, rows, cols), samples)
 
 # %% ../../../nbs/search/layers/11_markers.ipynb #9058f430
 class Regression(NamedTuple):

@@ -33,7 +33,7 @@ def batches_of(matrix: Matrix) -> list[tuple[Array, Array]]:
     count = max(1, min(math.ceil(entries / BATCH_ENTRIES), len(rows) // 512))
     return [(np.sort(part), np.flatnonzero(col_counts)) for part in np.array_split(rows, count)]
 
-# %% ../../../nbs/search/layers/03_reading.ipynb #688c8612
+# %% ../../../nbs/search/layers/03_reading.ipynb #de47be63
 def unevenness(cells: Cells) -> float:
     "Return how much the rows differ; 1 is a factor of e in spread, or one spread in level."
     means, spreads = moments(cells)
@@ -42,7 +42,8 @@ def unevenness(cells: Cells) -> float:
         return 0.0
     apart = MAD_TO_SD * np.median(np.abs(means - np.median(means)))  # which a pattern in some rows leaves alone
     centred = np.median(np.abs(means / spreads)) < 0.05 / math.sqrt(cells.shape[1])  # chance gives 0.67
-    return 1.0 if centred else math.hypot(apart / np.median(spreads), np.log(spreads).std())
+    scales = spreads**2 if cells.zeros else spreads
+    return 1.0 if centred else math.hypot(apart / np.median(spreads), np.log(scales).std())
 
 
 def _are_answers(cells: Cells) -> bool:

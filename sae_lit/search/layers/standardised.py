@@ -115,10 +115,10 @@ def leading_svd(table: Table, rank: int, passes: int) -> Svd:
     strengths, turn = np.sqrt(squares[::-1].clip(1e-12 * squares[-1] + 1e-30)), turn[:, ::-1]
     return Svd(image @ turn / strengths, strengths, right @ turn).first(rank)
 
-# %% ../../../nbs/search/layers/04_standardised.ipynb #20d4b336
+# %% ../../../nbs/search/layers/04_standardised.ipynb #d1c413f4
 def row_noise(table: Table, used: int = 0) -> Array:
     "Return the variance of what the other rows cannot predict of each. Covariates `used` some dimensions."
-    n, m, squares = len(table.left), len(table.right) - used, table.row_squares()
+    n, m, squares = len(table.left), len(table.right) - used, table.row_squares().clip(0)
     rank = min(NOISE_RANK, max(min(n, m) // 4, 1))
     left, strengths, _ = leading_svd(table, rank, passes=2)
     residual = (squares - left**2 @ strengths**2).clip(LEAST_NOISE * squares.mean() + 1e-30)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Cut', 'cut_of', 'Tight', 'accepted', 'expand']
 
-# %% ../../../nbs/search/tight/02_expansion.ipynb #2feb2855
+# %% ../../../nbs/search/tight/02_expansion.ipynb #39331632
 import math
 import time
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from ...foundations.threads import in_threads
 from ..fitting.blocks import log_choose, naming_cost
 from ..fitting.fits import Fit, finest_tolerance, fit_rows, measure, residuals
 from ..fitting.lines import LineRule
-from ..fitting.settings import STANDS_OUT, WIDEST_GAP
+from ..fitting.settings import ROUNDING, STANDS_OUT, WIDEST_GAP
 from .misfits import Side, gauge_of, quietness
 from .settings import FEWEST_CELLS, JUDGING_LINES, LEAST_GAP, MOST_STEPS, SMOOTH_GAP, SPARE
 
@@ -144,7 +144,7 @@ def accepted(shape: tuple[int, int], fit: Fit, cuts: tuple[Cut, Cut]) -> Tight |
         else None
     )
 
-# %% ../../../nbs/search/tight/02_expansion.ipynb #25d70f0a
+# %% ../../../nbs/search/tight/02_expansion.ipynb #058a1764
 def _is_ordinary(side: Side, fit: Fit) -> bool:
     "Decide whether the block's rows are about as noisy as elsewhere, or mostly lie on a floor or at zero."
     part = fit.part(*(spaced(length, JUDGING_LINES) for length in fit.shape))
@@ -179,6 +179,8 @@ def expand(side: Side, fit: Fit, rule: LineRule, deadline: float = math.inf) -> 
         stepped = _step(sides[axis], before, cuts, rule)
         if stepped is None or _is_hopeless(cuts := [*cuts, stepped[1]]) or time.time() > deadline:
             return None
+        if ROUNDING * np.abs(stepped[0].left).max() * np.abs(stepped[0].right).max() > side.matrix.stats.scale:
+            return None  # a factor that the entries do not need grows without bound in the gaps
         unchanged = unchanged + 1 if len(cuts) > 2 and np.array_equal(stepped[0].rows, before.rows) else 0
         fit, axis = stepped[0].T if axis else stepped[0], 1 - axis
     if _is_ordinary(side, fit) or _is_ordinary(side.T, fit.T):
