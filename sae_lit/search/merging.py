@@ -108,15 +108,18 @@ def distinct_finding(
     fit = fit.part(*kept)
     return Finding(final_fit(matrix.take(fit.rows, fit.cols), fit), source)
 
-# %% ../../nbs/search/02_merging.ipynb #ca4691d8
+# %% ../../nbs/search/02_merging.ipynb #3715a886
 def _beats(matrix: Matrix, fit: Fit, whole: Fit) -> bool:
-    "Whether `fit` has fewer factors than the fit of the `whole` matrix, or fits its own cells clearly better."
+    "Whether `fit` fits its cells clearly better than the `whole` does, or about as well with fewer factors."
     window = matrix.take(fit.rows, fit.cols)
     across = whole.part(among(whole.rows, fit.rows), among(whole.cols, fit.cols))
-    if min(fit.free) < min(whole.free) or across.shape != fit.shape:
+    if across.shape != fit.shape:
         return True
     own, shared = (np.nanmedian(np.abs(residuals(window, each))) for each in (fit, across))
-    return bool(1.5 * own + finest_tolerance(matrix.stats.scale) < shared)
+    finest = finest_tolerance(matrix.stats.scale)
+    if min(fit.free) < min(whole.free):
+        return bool(own < LEAST_GAP * shared + finest)
+    return bool(1.5 * own + finest < shared)
 
 
 def _whole_instead(

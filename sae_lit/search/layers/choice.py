@@ -91,7 +91,7 @@ class Chosen(NamedTuple):
     gap: float  # the evidence for a gap alone
     merit: float
 
-# %% ../../../nbs/search/layers/09_choice.ipynb #aa103b65
+# %% ../../../nbs/search/layers/09_choice.ipynb #4a113473
 def choose(components: Components, signal: Signal, candidates: Candidates) -> list[Chosen]:
     "Every group that stands out, in the order in which they were taken."
     groups, scores, roots = candidates.groups, signal.scores.copy(), np.sqrt(candidates.groups.sum(axis=1))
@@ -105,7 +105,7 @@ def choose(components: Components, signal: Signal, candidates: Candidates) -> li
         if not merits[best]:
             return chosen
         untried[best], gap = False, float(candidates.gaps[best])
-        needed = least if chosen else components.edge
+        needed = least if chosen or groups[best].mean() > TRIMMED else components.edge
         surprise = surprise_of(gap, signal.basis @ contrasts[best], components, trends, needed)
         if surprise > STANDS_OUT:
             direction = contrasts[best] / math.sqrt(energies[best])

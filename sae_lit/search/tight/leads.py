@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['sharpness', 'Lead', 'leads_among', 'in_order', 'follow']
 
-# %% ../../../nbs/search/tight/03_leads.ipynb #be4cdd17
+# %% ../../../nbs/search/tight/03_leads.ipynb #e0b5e310
 from itertools import chain, islice, zip_longest
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def sharpness(matrix: Matrix, peak: Peak) -> float:
         nats[(near >= FEWEST_CELLS) & (near > around / wider) & (2 * around <= len(distances))].max(initial=0)
     )
 
-# %% ../../../nbs/search/tight/03_leads.ipynb #72c04317
+# %% ../../../nbs/search/tight/03_leads.ipynb #db74db46
 class Lead(NamedTuple):
     "A peak, and its sharpness."
 
@@ -57,10 +58,11 @@ def leads_among(matrix: Matrix, peaks: list[Peak]) -> list[Lead]:
 
 
 def in_order(leads: list[Lead]) -> list[Lead]:
-    "Return one of the `leads` for each draw, the most promising first, from rows and columns in turn."
-    ranked = sorted(leads, key=lambda lead: -lead.sharpness * lead.peak.score)
-    sides = ([lead for lead in ranked if lead.peak.batch.axis == axis] for axis in (0, 1))
-    in_turn = filter(None, chain(*zip_longest(*sides)))
+    "Return one of the `leads` for each draw: each side's sharpest and its highest, then the best by both."
+    sides = [side for axis in (0, 1) if (side := [lead for lead in leads if lead.peak.batch.axis == axis])]
+    first = [max(side, key=attrgetter(name)) for name in ("sharpness", "peak.score") for side in sides]
+    ranked = (sorted(side, key=lambda lead: -(1 + lead.sharpness) * lead.peak.score) for side in sides)
+    in_turn = filter(None, chain(first, *zip_longest(*ranked)))
     return list({(lead.peak.batch.axis, lead.peak.lines.tobytes()): lead for lead in in_turn}.values())
 
 # %% ../../../nbs/search/tight/03_leads.ipynb #d5d99eb8

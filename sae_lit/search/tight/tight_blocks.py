@@ -34,16 +34,16 @@ class Wanted(NamedTuple):
     effort: float = 1.0
     seed: int = 0
 
-# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #7d9244b0
+# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #31ca51b5
 def _is_padded(side: Side, fit: Fit) -> bool:
     "Decide whether a block spends one of its factors on a single row or column."
     for own, units in zip((fit, fit.T), side.units):
-        weights = own.left[:, : own.free[0]] / units[own.rows, None]
+        weights = own.left[:, : min(own.free)] / units[own.rows, None]
         if np.sum(np.linalg.qr(weights).Q ** 2, axis=1).max() > 0.999:
             return True
     return False
 
-# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #32635e18
+# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #602a1785
 def _followed(
     side: Side, leads: list[Lead], found: list[Tight], failures: int, form: Form, runner: Runner
 ) -> tuple[list[Tight], list[Lead]]:
@@ -76,9 +76,8 @@ def _one_pass(side: Side, wanted: Wanted, runner: Runner) -> tuple[list[Tight], 
         if progress >= 1:
             break
     if not found:
-        found, _ = _followed(
-            side, leads, found, math.ceil(LEADS * math.sqrt(wanted.effort)), wanted.form, runner
-        )
+        failures = math.ceil(LEADS * len(wanted.form.models) * math.sqrt(wanted.effort))
+        found, _ = _followed(side, leads, found, failures, wanted.form, runner)
     is_settled = all(is_explained(peak, (each.fit for each in found)) for peak in strong)
     return found, miss_chance if is_settled else 1.0
 
