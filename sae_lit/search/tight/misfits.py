@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['spreads_of', 'Side', 'side_of', 'Gauge', 'gauge_of', 'quietness']
 
-# %% ../../../nbs/search/tight/01_misfits.ipynb #67682d23
+# %% ../../../nbs/search/tight/01_misfits.ipynb #70aa6400
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...foundations.short_lists import except_for, median, spaced, thinned
 from ..fitting.fits import Fit, finest_tolerance, residuals
 from ..fitting.lines import LineRule
 from ..fitting.robust_fits import robust_rows
-from ..fitting.settings import MAD_TO_SD, TINY, WILD
+from ..fitting.settings import MAD_TO_SD, WILD
 from .settings import EXACT, FEWEST_CELLS, JUDGING_LINES
 
 # %% ../../../nbs/search/tight/01_misfits.ipynb #c140acaa
@@ -35,7 +35,7 @@ def spreads_of(window: Array, usual: Array | float) -> Array:
     spreads = np.sqrt(np.nansum(distances**2, axis=1) / counts.clip(1))
     return np.where((counts >= FEWEST_CELLS) & (spreads > 0), spreads, usual)
 
-# %% ../../../nbs/search/tight/01_misfits.ipynb #b3ab5b7d
+# %% ../../../nbs/search/tight/01_misfits.ipynb #d4e56ed2
 class Side(NamedTuple):
     "A matrix as seen from its rows, with the unit of every line."
 
@@ -43,23 +43,11 @@ class Side(NamedTuple):
     excerpt: tuple[Array, Array]  # the rows, and the columns, that tell a crossing line's spread
     units: tuple[Array, Array]  # of the rows, and of the columns
     spreads: tuple[Array, Array]  # of the same, once the crossing lines are in their units
-    trust: tuple[float, float]  # the share of the differences in spread that is real, on each side
 
     @property
     def T(self) -> "Side":
         "The same matrix, as seen from its columns."
-        return Side(self.matrix.T, self.excerpt[::-1], self.units[::-1], self.spreads[::-1], self.trust[::-1])
-
-
-def _trust(window: Array) -> float:
-    "Return the share of the variance of the rows' log spreads on which two halves of the columns agree."
-    if window.shape[1] < 2 * FEWEST_CELLS:
-        return 1.0
-    first, second = (np.log(spreads_of(half, np.nan)) for half in (window[:, ::2], window[:, 1::2]))
-    known = np.isfinite(first + second)
-    if known.sum() < 2 * FEWEST_CELLS:
-        return 1.0
-    return max(0.0, 1 - np.var(first[known] - second[known]) / (np.var(first[known] + second[known]) + TINY))
+        return Side(self.matrix.T, self.excerpt[::-1], self.units[::-1], self.spreads[::-1])
 
 
 def _sizes(window: Array, usual: float) -> Array:
@@ -87,7 +75,7 @@ def side_of(matrix: Matrix) -> Side:
         by_row = _sizes(excerpt / by_col, usual)
         by_col = _sizes(excerpt.T / by_row, 1.0)
     units, spreads = zip(_sized_up(matrix, cols, by_col, usual), _sized_up(matrix.T, rows, by_row, 1.0))
-    return Side(matrix, (rows, cols), units, spreads, (_trust(excerpt / by_col), _trust(excerpt.T / by_row)))
+    return Side(matrix, (rows, cols), units, spreads)
 
 # %% ../../../nbs/search/tight/01_misfits.ipynb #a421eff1
 def _errors(residual: Array, free: int) -> Array:
@@ -106,7 +94,7 @@ def _tie_chances(inside: Array, outside: Array) -> Array:
     repeats = (np.diff(np.sort(inside)) == 0).sum(axis=1)
     return (elsewhere + repeats) / (inside == inside).sum(axis=1) / (1 + (outside == outside).sum(axis=1))
 
-# %% ../../../nbs/search/tight/01_misfits.ipynb #e404aa3e
+# %% ../../../nbs/search/tight/01_misfits.ipynb #6af782dc
 class Gauge(NamedTuple):
     "All that it takes to measure a row against a block. A result saves one for each side."
 
@@ -114,7 +102,6 @@ class Gauge(NamedTuple):
     units: Array  # of those
     right: Array  # the block's factor on the columns that judge
     usual: float  # the spread of a row that shows none
-    trust: float  # in a row's own spread, from 0 to 1
     level: float  # the members' misfit, as far as it is known
 
     def read(self, matrix: Matrix, rows: Array) -> Array:
@@ -127,7 +114,6 @@ class Gauge(NamedTuple):
         width, scaled = len(self.right), strip / self.units
         inside, right = np.ascontiguousarray(scaled[:, :width]), self.right / self.units[:width, None]
         spreads = spreads_of(scaled[:, width:], self.usual)
-        spreads = self.usual * (spreads / self.usual) ** self.trust
         left = robust_rows(inside, right, free[0], self.level * spreads)
         fitted = left @ right.T
         misfits = _errors(inside - fitted, free[0]) / np.maximum(spreads, fitted.std(axis=1))
@@ -149,7 +135,6 @@ def gauge_of(side: Side, fit: Fit, level: float) -> Gauge:
         side.units[1][lines],
         fit.right[judging],
         median(side.spreads[0][side.excerpt[0]]),
-        side.trust[0],
         level,
     )
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Wanted', 'tight_blocks']
 
-# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #33f83e20
+# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #80d9208e
 import math
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ...foundations.compiling import random_key
 from ...foundations.matrices import Dense, Matrix
 from ...foundations.running import Runner
 from ..fitting.blocks import alike, hiding
-from ..fitting.fits import Fit, fresh_fit
+from ..fitting.fits import fresh_fit
 from ..fitting.lines import Form
 from ..fitting.settings import MOST_RANK, SWEEPS
 from ..seeds.rounds import is_explained, rounds_of
@@ -34,16 +34,7 @@ class Wanted(NamedTuple):
     effort: float = 1.0
     seed: int = 0
 
-# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #31ca51b5
-def _is_padded(side: Side, fit: Fit) -> bool:
-    "Decide whether a block spends one of its factors on a single row or column."
-    for own, units in zip((fit, fit.T), side.units):
-        weights = own.left[:, : min(own.free)] / units[own.rows, None]
-        if np.sum(np.linalg.qr(weights).Q ** 2, axis=1).max() > 0.999:
-            return True
-    return False
-
-# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #602a1785
+# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #0f1a88f2
 def _followed(
     side: Side, leads: list[Lead], found: list[Tight], failures: int, form: Form, runner: Runner
 ) -> tuple[list[Tight], list[Lead]]:
@@ -53,8 +44,7 @@ def _followed(
     while failures > 0 and leads:
         tasks = [(lead.peak, units, form, runner.deadline) for lead in leads[:2]]
         for block in runner.map(follow, side.matrix, tasks):
-            is_new = block and not any(alike(block.fit, other.fit) for other in found)
-            if is_new and not _is_padded(side, block.fit):
+            if block and not any(alike(block.fit, other.fit) for other in found):
                 found = [*found, block]
             else:
                 failures -= 1
@@ -81,7 +71,7 @@ def _one_pass(side: Side, wanted: Wanted, runner: Runner) -> tuple[list[Tight], 
     is_settled = all(is_explained(peak, (each.fit for each in found)) for peak in strong)
     return found, miss_chance if is_settled else 1.0
 
-# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #6656ae03
+# %% ../../../nbs/search/tight/04_tight_blocks.ipynb #f2f13cbd
 def _at_best_rank(side: Side, block: Tight, wanted: Wanted, deadline: float) -> Tight:
     "Return the most surprising block that `block` leads to at the ranks that are allowed."
     found_at, best = min(block.fit.free), None
@@ -91,7 +81,7 @@ def _at_best_rank(side: Side, block: Tight, wanted: Wanted, deadline: float) -> 
             free = start.free[0] - min(start.free) + rank, start.free[1] - min(start.free) + rank
             fit = fresh_fit(side.matrix.take(start.rows, start.cols), start.rows, start.cols, free, SWEEPS)
             other = block if rank == found_at else expand(side, fit, wanted.form.rule, deadline)
-            if best and (other is None or other.surprise <= best.surprise or _is_padded(side, other.fit)):
+            if best and (other is None or other.surprise <= best.surprise):
                 break
             best = other or block._replace(fit=fit)
     return best or block

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Goal', 'Block', 'settle', 'has_near_misses', 'grow', 'improve']
 
-# %% ../../../nbs/search/within/01_growth.ipynb #42c66ae2
+# %% ../../../nbs/search/within/01_growth.ipynb #1f866302
 import math
 import time
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from ...foundations.short_lists import except_for
 from ...heuristics import peeled
 from ..fitting.fits import Fit, error_of, flip, measure, refit, residual_of
 from ..fitting.lines import LineRule, Scales, scan, sound_lines
-from .settings import NEAR, SETBACK, SLACK
+from .settings import NEAR, SETBACK, SLACK, TRADES
 
 # %% ../../../nbs/search/within/01_growth.ipynb #c20aec54
 class Goal(NamedTuple):
@@ -211,36 +211,6 @@ def _admit(
     fit = fit.T if axis else fit
     return settle(matrix.take(fit.rows, fit.cols), fit, goal, int(SETBACK * block.size))
 
-# %% ../../../nbs/search/within/01_growth.ipynb #f16e7ea5
-def _release(
-    matrix: Matrix, block: Block, offers: list[_Offer], goal: Goal, axis: int, share: float
-) -> Block | None:
-    """Let in near misses on side `axis`, and drop the `share` of the crossing lines that then fit worst.
-
-    Returns the settled block, or None if there is nothing to trade or it has become too small.
-    """
-    side, fit, turned = (matrix.T, block.fit.T, goal.T) if axis else (matrix, block.fit, goal)
-    count = min(math.ceil(share * len(fit.cols)), len(fit.cols) - max(turned.least[1], fit.free[0] + 1))
-    if count <= 0 or not len(offers[axis].rows):
-        return None
-    fit = _joined(fit, offers[axis], 2 * len(fit.rows))
-    window, scales = side.take(fit.rows, fit.cols), turned.scales_on(fit)
-    fit = refit(window, fit, scales=scales)
-    objections = (residual_of(window, fit, scales) ** 2).sum(axis=0)
-    fit = fit.part(slice(None), np.sort(rank_order(objections / goal.tol**2, len(fit.cols) - count)))
-    fit = fit.T if axis else fit
-    return settle(matrix.take(fit.rows, fit.cols), fit, goal, int(SETBACK * block.size))
-
-
-_TRADES = [
-    (_admit, 0, 0.5),
-    (_admit, 1, 0.5),
-    (_release, 0, 0.1),
-    (_release, 1, 0.1),
-    (_admit, 0, 0.1),
-    (_admit, 1, 0.1),
-]
-
 # %% ../../../nbs/search/within/01_growth.ipynb #0cf4e6a4
 def _widened(matrix: Matrix, fit: Fit, goal: Goal) -> Fit:
     "Return `fit` with the closest outside lines added on each side that is under the goal's least shape."
@@ -254,7 +224,7 @@ def _widened(matrix: Matrix, fit: Fit, goal: Goal) -> Fit:
         fit = fit.T
     return fit
 
-# %% ../../../nbs/search/within/01_growth.ipynb #c7c9a46b
+# %% ../../../nbs/search/within/01_growth.ipynb #72d3e4a6
 def improve(matrix: Matrix, fit: Fit, goal: Goal, trades: int = 24) -> Block | None:
     "Return the largest block that settling, growing and up to `trades` trades reach from `fit`, or None."
     fit = _widened(matrix, fit, goal)
@@ -262,10 +232,10 @@ def improve(matrix: Matrix, fit: Fit, goal: Goal, trades: int = 24) -> Block | N
         return None
     (block, offers), turn, failures = grow(matrix, block, goal), 0, 0
     for _ in range(trades):
-        if len(offers) < 2 or failures == len(_TRADES):
+        if len(offers) < 2 or failures == len(TRADES):
             break
-        before, (trade, axis, share) = block.size, _TRADES[turn % len(_TRADES)]
-        traded = trade(matrix, block, offers, goal, axis, share)
+        before, (axis, share) = block.size, TRADES[turn % len(TRADES)]
+        traded = _admit(matrix, block, offers, goal, axis, share)
         if traded and (grown := grow(matrix, traded, goal))[0].size > before:
             block, offers = grown
         turn, failures = (turn, 0) if block.size > 1.01 * before else (turn + 1, failures + 1)
