@@ -5,7 +5,7 @@ from . import probability as probability
 from .formats.files import read_matrix as read_matrix
 from .formats.storage import load as load
 from .formats.storage import save as save
-from .foundations.checks import LabelledMatrix as LabelledMatrix
+from .foundations.containers import LabelledMatrix as LabelledMatrix
 from .foundations.results import Decomposition as Decomposition
 from .foundations.results import Submatrix as Submatrix
 from .foundations.results import to_frame as to_frame

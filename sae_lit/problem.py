@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['largest_row_subset']
 
-# %% ../nbs/00_problem.ipynb #c1fd8b9d
+# %% ../nbs/00_problem.ipynb #c7a699a0
 from typing import Any
 
 import numpy as np
 
-from .foundations.checks import as_matrix, check_choice, check_positive
+from .foundations.checks import check_choice, check_positive
 from .foundations.compiling import Array
+from .foundations.containers import as_matrix
 from .foundations.matrices import Matrix, strips
 from .foundations.results import Submatrix
 

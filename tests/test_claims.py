@@ -9,7 +9,7 @@ from sklearn.datasets import load_breast_cancer, load_wine
 
 import sae_lit as sl
 from sae_lit.experiments import noisy
-from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.containers import as_matrix
 from sae_lit.foundations.summaries import summary
 from sae_lit.interface.command_line import main
 from sae_lit.search.layers.reading import readings_of

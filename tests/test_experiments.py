@@ -2,6 +2,7 @@ import hashlib
 import io
 import json
 import threading
+import time
 import zipfile
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_lit.experiments import datasets, noisy_designs, protocol, study_designs, union_designs
+from sae_lit.experiments import datasets, noisy_designs, protocol, real_designs, study_designs, union_designs
 from sae_lit.experiments.designs import Trial
 from sae_lit.experiments.protocol import EXPERIMENTS, run_experiment
 
@@ -65,12 +66,13 @@ def test_recipes_of_the_sources_not_run(serve):
 
 
 def test_resume_after_an_interruption(tmp_path):
-    calls, stop_at = [], [3]
+    class Log:  # the journal would take a list in the closure for a parameter
+        calls, stop_at = [], [3]
 
     def measure(run):
-        if run in stop_at:
+        if run in Log.stop_at:
             raise KeyboardInterrupt
-        calls.append(run)
+        Log.calls.append(run)
         return {"f1": float(run)}
 
     trials = [Trial({"method": "counter"}, run, partial(measure, run)) for run in range(5)]
@@ -78,9 +80,9 @@ def test_resume_after_an_interruption(tmp_path):
         run_experiment("count", trials, tmp_path, progress=False)
     with (tmp_path / ".runs/count.jsonl").open("a") as journal:
         journal.write('\n["half a li')
-    calls.clear(), stop_at.clear()
+    Log.calls.clear(), Log.stop_at.clear()
     [line] = run_experiment("count", trials, tmp_path, progress=False).to_dict("records")
-    assert set(calls) == {3, 4} and (line["runs"], line["f1"]) == (5, 2)
+    assert set(Log.calls) == {3, 4} and (line["runs"], line["f1"]) == (5, 2)
     assert line["f1 ±"] == pytest.approx(2.776 * np.std(range(5), ddof=1) / 5**0.5, rel=1e-3)
 
 
@@ -91,8 +93,7 @@ def test_a_journal_is_not_reused_by_other_code(tmp_path, monkeypatch):
     assert mean_of(lambda: {"f1": 1}) == 1
     assert mean_of(lambda: {"f1": 2}) == 2
 
-    calls = []
-    counting = partial(lambda: calls.append(1) or {"f1": len(calls)})
+    counting = partial(lambda: {"f1": time.perf_counter()})
     first, again = mean_of(counting), mean_of(counting)
     monkeypatch.setattr(protocol, "stamp_of", lambda module: "a later version")
     assert first == again < mean_of(counting)
@@ -165,3 +166,22 @@ def test_the_ratings_study_runs_on_a_stand_in(tmp_path, monkeypatch):
     pd.DataFrame(ratings).stack().to_csv(tmp_path / "ratings.txt", sep=" ", header=False)
     outcome = run_cells("ratings", tmp_path / "ratings.txt", monkeypatch)["outcome"]
     assert np.allclose(outcome.loc[1.0, ["block's error", "global error"]], 0.2, atol=0.08)
+
+
+THRESHOLD = 0.5
+
+
+def test_a_journal_is_not_reused_when_a_closure_or_a_global_changes(tmp_path, monkeypatch):
+    def value_with(scale):
+        trials = [Trial({"method": "own"}, 0, lambda: {"value": scale * THRESHOLD})]
+        return run_experiment("own", trials, tmp_path, progress=False).value[0]
+
+    assert (value_with(1), value_with(2)) == (0.5, 1)
+    monkeypatch.setitem(globals(), "THRESHOLD", 3)
+    assert value_with(2) == 6
+
+
+def test_the_protocol_for_real_data_takes_a_matrix_of_your_own(tmp_path):
+    own = {"mine": np.random.default_rng(0).random((20, 8))}
+    trials = real_designs.real({"sweep": real_designs.frontier}, 1, own)
+    assert run_experiment("real", trials, tmp_path, progress=False).dataset.tolist() == ["mine"]

@@ -12,7 +12,7 @@ from sklearn.datasets import load_digits
 import sae_lit as sl
 from sae_lit.experiments.metrics import f1_score
 from sae_lit.experiments.synthetic import DISTRIBUTIONS, noise_matrix, plant, plant_patterns
-from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.containers import as_matrix
 from sae_lit.foundations.matrices import Dense
 from sae_lit.foundations.results import NORMS, error_norm
 from sae_lit.search.fitting.settings import STANDS_OUT

@@ -38,6 +38,7 @@ SAMPLES |= {
     "plain.pgm": b"P2\n# note\n3 2\n9\n1 2 3\n4 5 6\n",
     "raw.ppm": b"P6 2 2 255\n" + bytes(range(12)),
     "sets.gmt": b"a\tna\tx\ty\nb\t\tz\n",
+    "dated.csv": b"day,id\n2021-04-16T00:00:00Z,a\n16-Apr-21,b\n04/16/21,c\nunknown,d\n",
     "known.tsv": b"id\tage\tsex\na\t1,5\tF\nb\tNA\tM\n",
 }
 TOKENS = [
@@ -56,6 +57,11 @@ TOKENS = [
     b"\xff",
     b"{",
     b"#",
+    b"***",
+    b"-200",
+    b";;,",
+    b"::",
+    b"\n\nTitle\n",
 ]
 
 
@@ -72,9 +78,13 @@ def mutants(data, name):
         yield bytes(mutant)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_damaged_file(name, tmp_path):
-    path, read = tmp_path / name, read_annotations if name in ("sets.gmt", "known.tsv") else sl.read_matrix
+    path, read = (
+        tmp_path / name,
+        read_annotations if name in ("sets.gmt", "known.tsv", "dated.csv") else sl.read_matrix,
+    )
     for companion in (HERE / "files").glob(f"{path.stem}.*"):
         (tmp_path / companion.name).write_bytes(companion.read_bytes())
     for data in mutants(SAMPLES[name], name):

@@ -184,7 +184,7 @@ def test_impute_fills_sparse_ratings_from_their_biases():
 
 def test_impute_says_when_it_has_nothing_to_go_on():
     X = np.outer(np.arange(1.0, 9), [1, 2, np.nan])
-    with pytest.warns(UserWarning, match="1 of the columns"):
+    with pytest.warns(UserWarning, match="1 columns"):
         assert np.isfinite(sl.impute(X)).all()
     with pytest.raises(ValueError, match="no observed entry"):
         sl.impute(X * np.nan)
@@ -200,3 +200,65 @@ def test_the_imputer_fills_new_rows_from_their_own_group():
 def test_the_imputer_is_a_scikit_learn_transformer():
     results = check_estimator(sl.LowRankImputer(), on_fail=None, on_skip=None)
     assert results and not [each for each in results if each["status"] == "failed"]
+
+
+@pytest.mark.parametrize("kind", ["amounts", "shares", "flags", "ratings"])
+def test_a_fill_is_within_what_its_column_can_hold(kind):
+    rng = np.random.default_rng(0)
+    latent = rng.normal(size=(300, 2)) @ rng.normal(size=(2, 12)) + rng.normal(0, 0.3, (300, 12))
+    X, low, high = {
+        "amounts": (np.exp(latent), 1e-9, np.inf),
+        "shares": (1 / (1 + np.exp(-2 * latent)), 0, 1),
+        "flags": (1.0 * (latent > 0), 0, 1),
+        "ratings": ((3 + latent).round().clip(1, 5), 1, 5),
+    }[kind]
+    filled = sl.impute(np.where(rng.random(X.shape) < 0.2, np.nan, X), random_state=0)
+    assert low <= filled.min() and filled.max() <= high
+
+
+def test_impute_names_the_lines_that_it_can_only_guess(recwarn):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(200, 1)) + rng.normal(0, 0.5, (200, 5)), columns=list("abcde"))
+    sl.impute(X.mask(np.eye(5, dtype=bool)[rng.integers(5, size=200)]))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="low values.*'b'"):
+        sl.impute(X.assign(b=X.b.where(X.b > -0.7)))
+    with pytest.warns(UserWarning, match="1 rows have no observed entry.*'200'"):
+        sl.impute(X.reindex(range(201)))
+
+
+def test_a_masked_dask_array_is_filled():
+    import dask.array as da
+
+    X = np.outer(np.arange(1.0, 21), [1, 2, 3, 4])
+    X[4, 2] = -9999
+    assert sl.impute(da.ma.masked_equal(da.from_array(X, 7), -9999)).compute()[4, 2] == pytest.approx(15, 0.01)
+
+
+def materials(labels, seed):
+    rng = np.random.default_rng(seed)
+    brightness = rng.uniform(0.5, 1, (len(labels), 1))
+    return rng.uniform(0.2, 1, (3, 30))[labels] * brightness + rng.normal(0, 0.005, (len(labels), 30))
+
+
+def test_a_constant_column_changes_no_group():
+    X = materials(np.arange(300) % 3, 0)
+    plain, padded = (sl.partition(each, random_state=0) for each in (X, np.c_[X, np.full(300, 7)]))
+    assert len(plain) == 3 and np.array_equal(plain.labels, padded.labels)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_material_joins_no_other(seed):
+    X = materials(np.r_[np.full(60, 2), np.arange(20_000) % 2], seed)
+    assert set(sl.partition(X, random_state=0).labels[:60]) == {2}
+    assert set(sl.partition(X, 2, random_state=0).labels[:60]) == {-1}
+
+
+@pytest.mark.parametrize("width", [2, 3, 10])
+def test_lines_that_miss_the_origin(width):
+    rng, side = np.random.default_rng(width), np.arange(300) % 2
+    slopes, centres = rng.normal(size=(2, 2, width))
+    X = slopes[side] * rng.uniform(-1, 1, (300, 1)) + 2 * centres[side] + rng.normal(0, 0.01, (300, width))
+    groups = sl.partition(X, 2, affine=True, random_state=0)
+    assert np.mean(groups.labels == side ^ groups.labels[0]) > 0.95 and groups.max_error < 0.05
+    assert np.array_equal(sl.assign(groups, X).member[:300], groups.labels == 0)

@@ -21,8 +21,6 @@ FILES = Path(__file__).parent / "files"
 EXPECTED = json.loads((FILES / "expected_instruments.json").read_text("utf-8"))
 ADVICE = {
     "ids_no_header.data": {"row_labels": True},
-    "spectra_reference.csv": {"drop": "Sweetness"},
-    "spectra_classes.csv": {"drop": "labels"},
     "survey.csv": {"drop": ["Progress", "Duration (in seconds)", "RecipientEmail"]},
 }
 
@@ -148,9 +146,7 @@ def test_a_code_that_the_type_cannot_hold_matches_nothing(kind, code, first, tmp
     )
     written(tmp_path, "a.hdr", f"ENVI\n{facts}\ndata offset values = {{1, 1}}\n")
     table = sl.read_matrix(written(tmp_path, "a.img", values.tobytes()))
-    assert (
-        np.array_equal(table.values.ravel(), values) and "its data offset values was not applied" in table.notes
-    )
+    assert np.array_equal(table.values.ravel(), values + 1)
 
 
 def test_a_soft_family_is_read_one_platform_at_a_time(tmp_path):
@@ -168,7 +164,7 @@ def test_a_soft_family_is_read_one_platform_at_a_time(tmp_path):
     assert table.col_annotations.loc["GSM2", ["drug", "pool (ch2)"]].tolist() == ["a; b", "x"]
 
 
-def test_codes_and_scales_are_applied_or_noted(tmp_path):
+def test_codes_and_scales_are_applied(tmp_path):
     gct = "#1.3\n2\t2\t1\t1\nid\tkind\ta\tb\ndose\tna\t-666\t2\nx\t-666\t1\t2\ny\tk\t3\t4\n"
     table = sl.read_matrix(written(tmp_path, "a.gct", gct))
     assert (
@@ -178,7 +174,7 @@ def test_codes_and_scales_are_applied_or_noted(tmp_path):
     )
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("x", data=np.eye(3)).attrs["scale_factor"] = 0.1
-    assert sl.read_matrix(tmp_path / "a.h5").notes == ("its scale_factor, 0.1, was not applied",)
+    assert sl.read_matrix(tmp_path / "a.h5").values[0].tolist() == [0.1, 0, 0]
 
 
 def test_a_time_zone_is_saved_by_name(tmp_path):

@@ -9,7 +9,7 @@ import scipy.sparse
 import sae_lit as sl
 from sae_lit.experiments import noisy
 from sae_lit.experiments.metrics import consensus
-from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.containers import as_matrix
 from sae_lit.foundations.running import Runner
 from sae_lit.interface.command_line import main
 from sae_lit.search.fitting.fits import fresh_fit

@@ -220,3 +220,11 @@ def test_blocks_within_a_tolerance_need_not_stand_out():
         assert all(np.isfinite(block.info["surprise"]) for block in blocks)
         sizes.append([block.size for block in blocks])
     assert (np.array(sizes) >= [16, 12, 12]).all()  # chance may make other blocks that are as large
+
+
+def test_a_sum_goes_on_while_blocks_fit_and_states_its_coverage():
+    X = np.random.default_rng(0).random((30, 20))
+    patterns = sl.decompose(X, 4, tol=0.1, effort=0.05, random_state=0)
+    covered = patterns.approximation() != 0
+    assert patterns.info["stopped"] == "n_patterns" and patterns.coverage == covered.mean() < 1
+    assert f"{100 * covered.mean():.3g}% of the cells" in repr(patterns)

@@ -11,7 +11,7 @@ from sae_lit.experiments import noisy
 from sae_lit.experiments.metrics import consensus, f1_score
 from sae_lit.experiments.noisy_designs import ONE_BLOCK
 from sae_lit.experiments.synthetic import Planted, plant
-from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.containers import as_matrix
 from sae_lit.foundations.matrices import Sparse
 from sae_lit.foundations.results import NORMS, error_norm
 from sae_lit.search.layers.reading import readings_of

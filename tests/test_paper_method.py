@@ -11,7 +11,7 @@ from sae_lit.biclique import exact_biclique
 from sae_lit.experiments.datasets import load_dataset
 from sae_lit.experiments.metrics import f1_score
 from sae_lit.experiments.synthetic import plant
-from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.containers import as_matrix
 from sae_lit.heuristics import find_biclique
 from sae_lit.rank_one import plain_indicator, plain_window, rank_one_indicator
 from sae_lit.seeding import sample_squares
@@ -25,7 +25,7 @@ SEARCHES = [sl.sample_and_expand, sl.sample_and_expand_many, sl.find, sl.find_ma
     ("X", "options", "cause"),
     [
         (np.ones(5), {}, "2-D"),
-        (np.ones((3, 3, 3)), {}, "2-D"),
+        (np.ones((3, 3, 3, 3)), {}, "2-D"),
         ([[1, 2], [3]], {}, "equal length"),
         (np.ones((1, 5)), {}, "too small"),
         ([[1, np.inf], [1, 1]], {}, "infinite"),

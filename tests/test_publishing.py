@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse, stats
 
 import sae_lit as sl
-from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.containers import as_matrix
 from sae_lit.interface.command_line import _cautions, main
 from sae_lit.search.layers.cells import dense_cells
 from sae_lit.search.layers.covariates import covariates_of

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import sae_lit as sl
 from sae_lit.experiments import noisy
-from sae_lit.foundations.checks import as_matrix
+from sae_lit.foundations.containers import as_matrix
 from sae_lit.foundations.threads import in_threads, until, using_threads
 
 CELLS = noisy.cell_counts(0, (1500, 800))

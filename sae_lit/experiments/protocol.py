@@ -5,17 +5,16 @@
 # %% auto #0
 __all__ = ['EXPERIMENTS', 'run_experiment', 'stale', 'main']
 
-# %% ../../nbs/experiments/protocol.ipynb #496dc02a
-import hashlib
+# %% ../../nbs/experiments/protocol.ipynb #5a8363bc
 import inspect
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import joblib
 import pandas as pd
 from scipy.stats import t as student
 from threadpoolctl import threadpool_limits
@@ -56,7 +55,7 @@ def _summary(trials: list[Trial], results: list[dict[str, float]]) -> pd.DataFra
         [groups.size().rename("runs"), groups.mean(), widths.add_suffix(" ±")], axis=1
     ).reset_index()
 
-# %% ../../nbs/experiments/protocol.ipynb #a13e4a22
+# %% ../../nbs/experiments/protocol.ipynb #996b2866
 def _functions_in(value: Any) -> Iterator[Any]:
     "`value` if it is a function, and those that a partial holds."
     if isinstance(value, partial):
@@ -66,20 +65,41 @@ def _functions_in(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _own_code(function: Any) -> str:
-    with suppress(OSError):
-        return inspect.getsource(function)
-    return repr((function.__code__.co_code, function.__code__.co_consts))
+def _state_of(value: Any, seen: set[int]) -> Any:
+    "All that decides what `value` does, in a form that can be hashed. Our own functions count by their name."
+    if isinstance(value, partial):
+        return _state_of([value.func, value.args, value.keywords], seen)
+    if isinstance(value, list | tuple | dict):
+        return [_state_of(each, seen) for each in (value.items() if isinstance(value, dict) else value)]
+    if inspect.ismethod(value):
+        return _state_of([value.__func__, value.__self__], seen)
+    if inspect.iscode(value):
+        return value.co_code, value.co_names, _state_of(value.co_consts, seen)
+    if inspect.isfunction(value) and not value.__module__.startswith("sae_lit.") and id(value) not in seen:
+        seen.add(id(value))
+        used = {name: value.__globals__.get(name) for name in _names_in(value.__code__)}
+        closed = inspect.getclosurevars(value).nonlocals
+        return _state_of([value.__code__, value.__defaults__, value.__kwdefaults__, closed, used], seen)
+    if inspect.isroutine(value) or inspect.ismodule(value) or inspect.isclass(value):
+        return value.__name__
+    try:
+        return joblib.hash(value)
+    except Exception:  # what cannot be pickled, in any of several ways
+        return repr(value)
+
+
+def _names_in(code: Any) -> list[str]:
+    return [
+        *code.co_names,
+        *(name for each in code.co_consts if inspect.iscode(each) for name in _names_in(each)),
+    ]
 
 
 def _stamp_of_trials(trials: list[Trial]) -> str:
-    functions = [function for trial in trials for function in _functions_in(trial.measure)]
-    is_ours = functions and functions[0].__module__.startswith("sae_lit.")
-    stamp = stamp_of(functions[0].__module__ if is_ours else "sae_lit.experiments.protocol")
-    foreign = sorted(_own_code(each) for each in set(functions) if not each.__module__.startswith("sae_lit."))
-    return hashlib.sha256("".join([stamp, *foreign]).encode()).hexdigest()[:12] if foreign else stamp
+    home = next((function.__module__ for trial in trials for function in _functions_in(trial.measure)), "")
+    return stamp_of(home if home.startswith("sae_lit.") else "sae_lit.experiments.protocol")
 
-# %% ../../nbs/experiments/protocol.ipynb #9a328c9d
+# %% ../../nbs/experiments/protocol.ipynb #40ba0158
 def run_experiment(
     name: str, trials: Iterable[Trial], folder: str | Path, progress: bool = True
 ) -> pd.DataFrame:
@@ -87,7 +107,10 @@ def run_experiment(
     trials, path = list(trials), Path(folder) / ".runs" / f"{name}.jsonl"
     path.parent.mkdir(parents=True, exist_ok=True)
     stamp = _stamp_of_trials(trials)
-    keys = [json.dumps([trial.point, trial.run, stamp]) for trial in trials]
+    keys = [
+        json.dumps([trial.point, trial.run, stamp, joblib.hash(_state_of(trial.measure, set()))])
+        for trial in trials
+    ]
     done, warm = _journal(path), set()
     pending = [(key, trial) for key, trial in zip(keys, trials) if key not in done]
     bar: Any = tqdm(pending, name, total=len(trials), initial=len(trials) - len(pending), disable=not progress)

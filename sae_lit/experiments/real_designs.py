@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['REAL_METHODS', 'PAPER_FIGURES', 'characteristics', 'every_start', 'frontier', 'real', 'delta', 'solvers']
 
-# %% ../../nbs/experiments/real_designs.ipynb #5137ed4d
+# %% ../../nbs/experiments/real_designs.ipynb #af33cf99
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .designs import Trial, timed
 from .metrics import low_rankness_gain, size_percent, top_five
 from .synthetic import noise_matrix
 from ..foundations.compiling import Array
+from ..foundations.containers import labelled
 from ..foundations.results import Submatrix, low_rankness
 from ..paper_method import sample_and_expand
 from ..rank_one import svd_factors
@@ -94,12 +96,12 @@ def _matches(block: Submatrix, name: str) -> bool:
         return False
     return round(low_rankness_gain(block, _data(name)[1]), 2) >= gain  # the paper gives two decimals
 
-# %% ../../nbs/experiments/real_designs.ipynb #ba8aab41
-def _real_trial(name: str, method: Method, run: int) -> dict[str, float]:
-    X, score = _data(name)
+# %% ../../nbs/experiments/real_designs.ipynb #99fed2df
+def _real_trial(name: str, method: Method, run: int, own: Any = None) -> dict[str, float]:
+    X, score = _data(name) if own is None else (own, low_rankness(own))
     blocks, seconds = timed(method, X, 5, run)
     measures = {"seconds": seconds, "found": len(top := top_five(blocks))}
-    if name in PAPER_FIGURES:
+    if name in PAPER_FIGURES and own is None:
         measures["matches"] = float(any(_matches(block, name) for block in blocks))
     if top:
         measures["gain"] = float(np.mean([low_rankness_gain(block, score) for block in top]))
@@ -114,12 +116,20 @@ def _real_trial(name: str, method: Method, run: int) -> dict[str, float]:
     return measures
 
 
-def real(
-    methods: Mapping[str, Method] = REAL_METHODS, runs: int = 10, names: Sequence[str] = CHECKED
-) -> Iterator[Trial]:
-    for (label, method), name in product(methods.items(), names):
+def real(methods: Mapping[str, Method] = REAL_METHODS, runs: int = 10, names: Any = CHECKED) -> Iterator[Trial]:
+    "`names` lists data sets by name, or your own matrices; or it maps names to your own matrices."
+    listed = [names] if isinstance(names, str) or getattr(names, "ndim", 1) == 2 else names
+    given = (
+        listed
+        if isinstance(listed, Mapping)
+        else {
+            each if isinstance(each, str) else f"matrix {place}": each for place, each in enumerate(listed, 1)
+        }
+    )
+    for (label, method), (name, data) in product(methods.items(), given.items()):
+        own = None if isinstance(data, str) else np.asarray(labelled(data))
         for run in range(min(runs, _FEWER_RUNS.get(label, runs))):
-            yield Trial({"method": label, "dataset": name}, run, partial(_real_trial, name, method, run))
+            yield Trial({"method": label, "dataset": name}, run, partial(_real_trial, name, method, run, own))
 
 # %% ../../nbs/experiments/real_designs.ipynb #e774d50e
 def _setting_trial(name: str, delta: float, solver: str, use_find: bool, run: int) -> dict[str, float]:

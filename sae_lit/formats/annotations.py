@@ -5,39 +5,32 @@
 # %% auto #0
 __all__ = ['read_sets', 'read_annotations']
 
-# %% ../../nbs/formats/annotations.ipynb #5c3b53f0
+# %% ../../nbs/formats/annotations.ipynb #563c5229
+import io
 import os
 import re
-import tempfile
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from openpyxl import load_workbook
 
 from .cells import MISSING, Line, decode, is_figure, numbers, split_lines
 from .columns import frame_of
 from .frames import sheet_lines
-from .output import temporary
-from .sources import Source, chunks_of, members_of, unpacked
+from .sources import Source, members_of, read_or_explain, unpacked
+from ..foundations.alignment import keys_of
 
-# %% ../../nbs/formats/annotations.ipynb #75bbe0e9
+# %% ../../nbs/formats/annotations.ipynb #2b541876
 def _text(source: Source) -> str:
-    return decode(source.path.read_bytes(), None, source.notes)
+    return decode(unpacked(source).path.read_bytes(), None, source.notes)
 
-
-def _parsed(path: str | os.PathLike[str], parse: Callable[[Source], Any]) -> Any:
-    with Path(path).open("rb") as file, temporary(Path(tempfile.mkdtemp(prefix="sae_lit-"))) as scratch:
-        try:
-            source = unpacked(Source(Path(path), scratch).copy_of(chunks_of(file)))
-            return parse(source)
-        except Exception as error:  # each decompressor has its own
-            raise ValueError(f"{Path(path).name}: {error}") from error
-
-# %% ../../nbs/formats/annotations.ipynb #9886abe1
+# %% ../../nbs/formats/annotations.ipynb #fb1ddf03
 def _sets(text: str) -> dict[str, list[str]]:
     sets: dict[str, list[str]] = {}
     for number, line in enumerate(text.splitlines(), 1):
@@ -52,46 +45,46 @@ def _sets(text: str) -> dict[str, list[str]]:
 
 
 def read_sets(path: str | os.PathLike[str]) -> dict[str, list[str]]:
-    return _parsed(path, lambda source: _sets(_text(source)))
+    return read_or_explain(Path(path), lambda source: _sets(_text(source)))
 
-# %% ../../nbs/formats/annotations.ipynb #85e1b9f2
-_GAPS = MISSING - {"none", "nil", "-", "–", "—", "--"}
+# %% ../../nbs/formats/annotations.ipynb #5f6ea6e0
+_GAPS = MISSING - {"none", "nil", "-", "–", "—", "--", "***", "****"}
 _STRAY_SHARE = 0.25  # of a column's cells may be text, and it still holds numbers
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_PLAIN_DATE = re.compile(
-    rf"(\d{{4}}[-/]\d\d[-/]\d\d|(\d\d?[ -]{_MONTH}|{_MONTH} \d\d?,?)[ -]\d{{4}})([ T][\d:.]+)?", re.I
+_YEAR = r"(1[89]\d\d|2[01]\d\d|\d\d)(?!\d)"
+_DAY_OR_MONTH = re.compile(rf"(\d\d?)[/.-](\d\d?)[/.-]{_YEAR}")
+_DATE = re.compile(
+    rf"({_DAY_OR_MONTH.pattern}|(1[89]|2[01])\d\d[-/.]\d\d?[-/.]\d\d?|"
+    rf"(\d\d?[ -]{_MONTH}|{_MONTH} \d\d?,?)[ -]{_YEAR})"
+    r"([ T][\d:.]+ ?(Z|[ap]m|[+-][\d:]+)?)?",
+    re.I,
 )
-_DAY_OR_MONTH = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})")
 
 
 def _dates(name: str, cells: list[str]) -> Any:
-    "None unless all are dates."
-    if all(_PLAIN_DATE.fullmatch(cell) for cell in cells if cell):
-        return pd.to_datetime(cells, format="mixed").to_numpy("datetime64[s]")
-    matches = [_DAY_OR_MONTH.match(cell) for cell in cells if cell]
-    if not all(matches):
-        return None
-    day_first, month_first = (any(int(match[place]) > 12 for match in matches if match) for place in (1, 2))
-    if day_first == month_first:
+    "With NaT for each cell that is no date."
+    cells = [cell if _DATE.fullmatch(cell) else "" for cell in cells]
+    matches = list(filter(None, map(_DAY_OR_MONTH.match, cells)))
+    day_first, month_first = (any(int(match[place]) > 12 for match in matches) for place in (1, 2))
+    if 2 * len(matches) > len(cells) and not (day_first or month_first):
         raise ValueError(f"in {name!r}, day and month cannot be told apart; write dates as 2021-01-10")
-    return pd.to_datetime(cells, format="mixed", dayfirst=day_first).to_numpy("datetime64[s]")
+    dates = pd.to_datetime(cells, "coerce", day_first, format="mixed", utc=True)
+    return dates.tz_localize(None).to_numpy("datetime64[s]")
 
 
 def _typed(name: str, column: Sequence[str], notes: list[str]) -> Any:
     "Numbers in either notation, dates, or else text."
     cells = ["" if cell.lower() in _GAPS else cell for cell in column]
-    values, _ = max((numbers(cells, mark) for mark in ".,"), key=lambda pair: np.isfinite(pair[0]).sum())
+    readings = numbers(cells, ".")[0], numbers(cells, ",")[0], _dates(name, cells)
+    values = max(readings, key=lambda each: np.isfinite(each).sum())
     strays = [cell for cell, value in zip(cells, values) if cell and value != value]
-    if not strays or (
-        len(strays) <= _STRAY_SHARE * len(cells) and len(set(values[values == values])) > 2 * len(set(strays))
+    if strays and (
+        len(strays) > _STRAY_SHARE * len(cells) or len(set(values[values == values])) <= 2 * len(set(strays))
     ):
-        if strays:
-            notes.append(
-                f"{name!r} holds numbers, so {len(strays)} cell(s) such as {strays[0]!r} were read as missing"
-            )
-        return values
-    dates = _dates(name, cells)
-    return np.array([cell or None for cell in cells], object) if dates is None else dates
+        return np.array([cell or None for cell in cells], object)
+    if strays:
+        notes.append(f"in {name!r}, {len(strays)} cell(s) such as {strays[0]!r} were read as missing")
+    return column if re.search(r"^0\d+$", "\n".join(cells), re.M) and not strays else values
 
 # %% ../../nbs/formats/annotations.ipynb #1bda55dd
 def _body(lines: list[Line], notes: list[str]) -> list[Line]:
@@ -130,7 +123,7 @@ def _is_footer(line: Line, above: Line) -> bool:
     lone = not any(line.cells[1:]) and line.number > above.number + 1
     return lone or bool(re.fullmatch(r"(grand )?(totals?|sum|mean|average)\W?", line.cells[0], re.I))
 
-# %% ../../nbs/formats/annotations.ipynb #d23d35f3
+# %% ../../nbs/formats/annotations.ipynb #eeaca2af
 def _table(lines: list[Line], notes: list[str]) -> Any:
     if len(lines := _body(lines, notes)) < 2 or (width := len(lines[1].cells)) < 2:
         raise ValueError("it needs a line of names, then a label and its annotations on each line")
@@ -145,12 +138,21 @@ def _table(lines: list[Line], notes: list[str]) -> Any:
     named = [(name, column) for name, column in zip(header[1:], columns) if name or any(column)]
     table = frame_of(((name, _typed(name, column, notes)) for name, column in named), labels, len(labels))
     table.attrs["notes"] = tuple(notes)
-    return table
+    return table.rename_axis(header[0] or None)
 
 
-def _lines(source: Source) -> list[Line]:
+def _best_sheet(source: Source, labels: set[str]) -> list[Line]:
+    "The lines of the sheet that holds most of the `labels`."
+    names = load_workbook(io.BytesIO(source.path.read_bytes()), read_only=True).sheetnames
+    sheets = (sheet_lines(replace(source, name=name, decimal="."))[0] for name in names)
+    return max(
+        sheets, key=lambda lines: (len(labels.intersection(chain(*(line.cells for line in lines)))), len(lines))
+    )
+
+
+def _lines(source: Source, labels: set[str]) -> list[Line]:
     if "xl/workbook.xml" in members_of(source):
-        return sheet_lines(replace(source, decimal="."))[0]
+        return _best_sheet(source, labels)
     text = _text(source)
     sample = [line for line in text.splitlines() if line.strip() and line[0] != "#"][:30]
     stated = re.match(r'"?sep=(.)', text)
@@ -159,8 +161,9 @@ def _lines(source: Source) -> list[Line]:
     return split_lines(text, delimiter, source.notes)
 
 
-def read_annotations(path: str | os.PathLike[str]) -> Any:
+def read_annotations(path: str | os.PathLike[str], labels: Any = None) -> Any:
     "A data frame, with notes in `attrs['notes']`; or the sets of a file whose name says GMT."
     if ".gmt" in Path(path).name.lower():
         return read_sets(path)
-    return _parsed(path, lambda source: _table(_lines(source), source.notes))
+    keys = set(keys_of(() if labels is None else labels))
+    return read_or_explain(Path(path), lambda source: _table(_lines(source, keys), source.notes))

@@ -52,8 +52,9 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         notes.append("not UTF-8, so read as Windows-1252; if names look wrong, give the encoding")
     return text.lstrip("\ufeff").rstrip("\x1a")
 
-# %% ../../nbs/formats/cells.ipynb #6818e85e
+# %% ../../nbs/formats/cells.ipynb #3469133d
 MISSING = {"", *"na n/a n.a. nan -nan null none missing #n/a #na <na> \\n - – — ? . -- nil".split()}
+MISSING |= {"*" * width for width in range(3, 13)}  # as Fortran fills a field
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’\xa0\u202f]\d{3})+(\.\d+)?", re.ASCII)
 _DRESSED = re.compile(r'="(.+)"|\(([\d.,]+)\)|([\d.,]+)-')  # as spreadsheets and ledgers write numbers
@@ -149,7 +150,7 @@ def _split(text: str, delimiter: str, notes: list[str]) -> Iterator[Line]:
         yield Line(at + 1, cells if any(cells) or len(cells) > 1 else [])
         at, width = at + taken, len(cells) if len(cells) > 1 else width
 
-# %% ../../nbs/formats/cells.ipynb #43f31c43
+# %% ../../nbs/formats/cells.ipynb #8889d2b7
 def _numeric_characters(text: str, delimiter: str) -> tuple[float, bool]:
     "Those in lines of the usual length, and whether that is nearly all lines with a number."
     lines = [line.cells for line in islice(_split(text, delimiter, []), 200) if len(line.cells) > 1]
@@ -163,7 +164,7 @@ def _numeric_characters(text: str, delimiter: str) -> tuple[float, bool]:
 def delimiter_of(text: str) -> str:
     if stated := re.match(r'"?sep=(.)"?[\r\n]', text):  # Excel's way to say it
         return stated[1]
-    if re.match(r"(.*\n)?[^:\n]+::[^:\n]+::", text):
+    if re.match(r"(.*\n)?[^:\n]+::[^:\n]+::[\d.]+(::|\s*$)", text, re.M):
         return "::"
     start = text[: text.find("\n") + 100_000]  # a header alone may be longer than that
     scores = {mark: _numeric_characters(start, mark) for mark in "\t;,| "}
@@ -173,6 +174,7 @@ def delimiter_of(text: str) -> str:
 
 def split_lines(text: str, delimiter: str, notes: list[str]) -> list[Line]:
     text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)
+    text = re.sub(f"[{',;'.replace(delimiter, '')}]+(?=\r?$)", "", text, flags=re.M)  # a spreadsheet's padding
     if len(delimiter) > 1:
         text, delimiter = text.replace(delimiter, "\x1f"), "\x1f"
     try:

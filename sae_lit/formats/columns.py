@@ -6,11 +6,11 @@
 __all__ = ['texts_of', 'parsed', 'column_values', 'is_text', 'starts_with_count', 'places_of', 'check_known', 'frame_of',
            'as_labelled']
 
-# %% ../../nbs/formats/columns.ipynb #c26522eb
-import itertools
+# %% ../../nbs/formats/columns.ipynb #3b38d08d
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,15 @@ from .cells import is_figure, number, numbers
 from .families import family_in, odd_ones
 from .sources import Source, pick
 from .tables import NAMING, Table
-from ..foundations.checks import LabelledMatrix
+from ..foundations.alignment import keys_of
 from ..foundations.compiling import Array
+from ..foundations.containers import LabelledMatrix
 
-# %% ../../nbs/formats/columns.ipynb #52121243
+# %% ../../nbs/formats/columns.ipynb #15c5cdd8
 def texts_of(column: Any) -> list[str]:
     if not isinstance(column, np.ndarray):
         return list(column)
-    return [
-        "" if value != value else str(int(value)) if value % 1 == 0 else str(value) for value in column.tolist()
-    ]
+    return ["" if key == "nan" else key for key in keys_of(column.tolist())]
 
 
 def parsed(table: Table, j: int, codes: Sequence[Any] = ()) -> tuple[Array, Array]:
@@ -45,22 +44,21 @@ def parsed(table: Table, j: int, codes: Sequence[Any] = ()) -> tuple[Array, Arra
         values[np.isin(values, [code for word in words if (code := number(word)) is not None])] = np.nan
     return values, text
 
-# %% ../../nbs/formats/columns.ipynb #05f2928d
+# %% ../../nbs/formats/columns.ipynb #0cdf0232
 def column_values(table: Table, j: int, row_names: Any, source: Source) -> Array | None:
     "The numbers in a column, or None if it is text."
     values, text = parsed(table, j, source.missing)
     if not text.any() or text.sum() > np.isfinite(values).sum():
         return None if text.any() else values
-    for i in np.flatnonzero(text)[:20]:
-        row = f"line {table.line_numbers[i]}" + (f" (row {row_names[i]!r})" if row_names else "")
-        place = f"{row}, column {table.names[j] if table.names else j + 1!r}: {str(table.columns[j][i])!r}"
-        if source.strict:
-            hint = "; if this line is a header, say header=True" if i == 0 and not table.names else ""
-            raise ValueError(
-                f"{place} is not a finite number; mend it, or say missing= or bad_cells='missing'{hint}"
-            )
-        source.notes.append(f"{place} is not a number, and was read as missing")
-    source.notes.extend([f"so were {text.sum() - 20} more cells of that column"] * int(text.sum() > 20))
+    i = int(text.argmax())
+    row = f"line {table.line_numbers[i]}" + (f" (row {row_names[i]!r})" if row_names else "")
+    place = f"{row}, column {table.names[j] if table.names else j + 1!r}: {str(table.columns[j][i])!r}"
+    if source.strict:
+        hint = "; if this line is a header, say header=True" if i == 0 and not table.names else ""
+        raise ValueError(
+            f"{place} is not a finite number; mend it, or say missing= or bad_cells='missing'{hint}"
+        )
+    source.notes.append(f"{place} is not a number; {text.sum()} such cell(s) were read as missing")
     values[text] = np.nan
     return values
 
@@ -76,7 +74,12 @@ def starts_with_count(table: Table) -> bool:
     start = number(texts_of(table.columns[0][:1])[0], table.decimal)
     return start in (0, 1) and bool((np.diff(parsed(table, 0)[0]) == 1).all())
 
-# %% ../../nbs/formats/columns.ipynb #b390f209
+# %% ../../nbs/formats/columns.ipynb #54ac8020
+def _is_even(values: Array) -> bool:
+    steps = np.diff(values)
+    return len(steps) >= 10 and steps[0] != 0 and np.allclose(steps, steps[0], atol=0)
+
+
 def _label_column(table: Table, row_labels: Any) -> int | None:
     if isinstance(row_labels, bool):
         return 0 if row_labels else None
@@ -84,17 +87,23 @@ def _label_column(table: Table, row_labels: Any) -> int | None:
         if row_labels not in (table.names or []):
             raise ValueError(f"row_labels must be True, False or the name of a column, not {row_labels!r}")
         return (table.names or []).index(row_labels)
-    corner, (values, text) = table.names[0] if table.names else None, parsed(table, 0)
-    if starts_with_count(table) and (corner or "").lower() != "x":
+    corner, (values, text) = table.names and table.names[0], parsed(table, 0)
+    if starts_with_count(table) and corner not in ("x", "X"):
         return int(is_text(table, 1) and len(set(table.columns[1])) > 0.9 * len(values))
     headed = corner == "" or (
         corner and NAMING.fullmatch(corner) and (text.any() or not (values % 1 > 0).any())
     )
-    return 0 if headed or is_text(table, 0) else None
+    first = range(min(len(table.columns), 4))
+    if corner and [j for j in first if _is_even(parsed(table, j)[0])] == [0] and len(first) > 2:
+        return 0
+    naming = [j for j in first if is_text(table, j) or (headed and j == 0)]
+    distinct = (j for j in naming if 2 * len(set(table.columns[j])) > len(values) + 1)
+    return next(distinct, 0 if 0 in naming else None)
 
-# %% ../../nbs/formats/columns.ipynb #21cce2c7
+# %% ../../nbs/formats/columns.ipynb #4e8148db
 _IDENTIFIER = (
-    r"(?!sample|patient|subject)(.*[\W_])?id|gene\W?id|tax\W?id|.*entrez.*|unnamed: 0|index|chr(om(osome)?)?"
+    r"(?!sample|patient|subject)(.*[\W_])?id|gene\W?id|tax\W?id|.*entrez.*|"
+    r"unnamed: 0|index|record|chr(om(osome)?)?"
 )
 _OF_A_GENE = (
     r"gweight|gorder|(gene|transcript|eff(ective)?|exon|cds|"
@@ -110,7 +119,19 @@ _DOUBTFUL = (
     r"label|target|group|batch|p[\W_]?val(ue)?|fdr|log2?fc"
 )
 
-# %% ../../nbs/formats/columns.ipynb #adea3832
+# %% ../../nbs/formats/columns.ipynb #146b2d93
+def _outside_run(names: Sequence[str], values: dict[int, Array]) -> set[int]:
+    odd = odd_ones({j: names[j] for j in values})
+    run = [values[j] for j in values if odd and j not in odd][:200]
+    sizes = [np.abs(np.nan_to_num(line)).mean() for line in run]
+    unlike = (
+        not min(sizes) / 2 <= np.abs(np.nan_to_num(values[j])).mean() <= 2 * max(sizes)
+        or _whole(values[j]) > any(map(_whole, run))
+        for j in odd
+    )
+    return odd if any(unlike) else set()
+
+# %% ../../nbs/formats/columns.ipynb #aa01afd1
 def _named(pattern: str, names: Sequence[str]) -> list[int]:
     matches = re.compile(rf"[#']*(?:{pattern})'?", re.I).fullmatch
     return [j for j, name in enumerate(names) if matches(name)]
@@ -130,11 +151,12 @@ def _describing(names: Sequence[str], values: dict[int, Array]) -> set[int]:
     }
     paired = [_named(first, names) + _named(second, names) for first, second in _PAIRS]
     paired = [places for places, pair in zip(paired, _PAIRS) if all(_named(each, names) for each in pair)]
-    if _named(r"chr(om(osome)?)?|.*gene.*|eff.*length", names[:4]):
+    if _named(r"chr(om(osome)?)?|.*gene.*|eff.*length|start|strand", names[:6]):
         paired.append(
             [j for j in _named("length|width|pos(ition)?", names[:8]) if j in values and _whole(values[j])]
         )
-    return found.union(*paired) & values.keys()
+    found = found.union(*paired) & values.keys()
+    return found | _outside_run(names, {j: line for j, line in values.items() if j not in found})
 
 # %% ../../nbs/formats/columns.ipynb #05fe6ec4
 _TOTAL = r"(grand|row|col(umn)?)?[\W_]?(totals?|sums?|means?|average|avg|all)\W?"
@@ -165,12 +187,12 @@ def _totals(names: Sequence[str], lines: Mapping[int, Array] | Array, noun: str,
         notes.append(f"the {noun} {names[j]!r} does not add up, and was read as data; drop= leaves it out")
     return found
 
-# %% ../../nbs/formats/columns.ipynb #97665ff4
+# %% ../../nbs/formats/columns.ipynb #256692a5
 def _doubts(names: Sequence[str], values: dict[int, Array], notes: list[str]) -> None:
     doubtful = {j for j in _named(_DOUBTFUL, names) if j in values}
     first, *others = values
     line, advice = values[first], ""
-    doubtful |= odd_ones({j: names[j] for j, each in values.items() if not np.isnan(each).all()} or {first: ""})
+    doubtful |= odd_ones({j: names[j] for j in values})
     if len(others) > 2 and len(line) > 5 and _whole(line) and len(set(line)) > 0.9 * len(line):
         later = [values[j] for j in others[:5]]
         if not any(map(_whole, later)) or np.median(line) > 30 * max(
@@ -184,27 +206,18 @@ def _doubts(names: Sequence[str], values: dict[int, Array], notes: list[str]) ->
             f"if not, leave out with drop= or choose with columns={advice}"
         )
 
-# %% ../../nbs/formats/columns.ipynb #14f1c017
+# %% ../../nbs/formats/columns.ipynb #c382a3eb
 def _listed(names: Sequence[Any]) -> str:
-    return ", ".join(map(repr, names[:8])) + (", …" if len(names) > 8 else "")
+    return ", ".join(map(repr, names[:8])) + ", …" * (len(names) > 8)
 
 
-def places_of(wanted: Sequence[Any], labels: Any, length: int) -> set[int]:
-    "By name, or by position from 0 where there are no names."
+def places_of(wanted: Sequence[Any], labels: Iterable[Any]) -> set[int]:
     words = set(map(str, wanted))
-    return (
-        {j for j, label in enumerate(range(length) if labels is None else labels) if str(label) in words}
-        if words
-        else set()
-    )
+    return {j for j, label in enumerate(labels if words else ()) if str(label) in words}
 
 
-def check_known(option: str, wanted: Sequence[Any], *sides: tuple[Any, int]) -> None:
-    known = (
-        {str(label) for labels, length in sides for label in (range(length) if labels is None else labels)}
-        if wanted
-        else set()
-    )
+def check_known(option: str, wanted: Sequence[Any], labels: Iterable[Any]) -> None:
+    known = set(map(str, labels if wanted else ()))
     if unknown := [name for name in wanted if str(name) not in known]:
         raise ValueError(f"{option}= names {_listed(unknown)}, which it does not have")
 
@@ -227,11 +240,12 @@ def frame_of(parts: Iterable[tuple[Any, Any]], labels: Any, length: int) -> Any:
         columns, pd.RangeIndex(length) if labels is None else pd.Index(labels, tupleize_cols=False)
     )
 
-# %% ../../nbs/formats/columns.ipynb #9b1d2e20
+# %% ../../nbs/formats/columns.ipynb #fe90e9da
 def _wanted(table: Table, names: list[str], label: int | None, source: Source, leading: int) -> set[int]:
-    side = table.names, len(names)
-    wanted = places_of(source.columns, *side) if source.columns else set(range(leading, len(names))) - {label}
-    wanted -= places_of(source.drop, *side) | ({0} if label == 1 and source.row_labels is None else set())
+    wanted = (
+        places_of(source.columns, table.keys) if source.columns else set(range(leading, len(names))) - {label}
+    )
+    wanted -= places_of(source.drop, table.keys) | ({0} if label == 1 and starts_with_count(table) else set())
     if not source.columns and table.names:  # a gene's ids may be partly text, which must be no error
         suspects = set(_named("|".join([_IDENTIFIER, _OF_A_GENE, *sum(_PAIRS, ())]), names))
         wanted -= {j for j in wanted & suspects if len(suspects) < 9 and parsed(table, j)[1].any()}
@@ -245,17 +259,12 @@ def _too_few(table: Table, names: list[str], label: int | None, count: int) -> V
         message += "; for a long table, say format='triples' and name its three columns="
     return ValueError(message)
 
-# %% ../../nbs/formats/columns.ipynb #6ab55487
+# %% ../../nbs/formats/columns.ipynb #9654f562
 def _data_columns(
     table: Table, names: list[str], label: int | None, rows: Any, source: Source, leading: int
 ) -> dict[int, Array]:
-    check_known("columns", source.columns or (), (table.names, len(names)))
-    check_known(
-        "drop",
-        source.drop,
-        (table.names, len(names)),
-        ([*(rows or []), *(line[0] for line in table.described)], 0),
-    )
+    check_known("columns", source.columns or (), table.keys)
+    check_known("drop", source.drop, [*table.keys, *(rows or []), *(line[0] for line in table.described)])
     wanted = _wanted(table, names, label, source, leading)
     family = None if source.columns or leading else family_in(table.names or [], source)
     wanted &= family or wanted
@@ -300,12 +309,12 @@ def _one_measure(table: Table, source: Source) -> tuple[Table, int]:
     titles = [(kinds if j in about else names)[j] for j in kept]
     return Table(titles, [table.columns[j] for j in kept], table.line_numbers, table.decimal), 1 + len(about)
 
-# %% ../../nbs/formats/columns.ipynb #533dd2b8
+# %% ../../nbs/formats/columns.ipynb #33f97ac7
 def _data_rows(values: Array, rows: list[str] | None, source: Source) -> Array:
     "A mask."
     kept = np.ones(len(values), bool)
     if rows:
-        kept[[*places_of(source.drop, rows, 0), *_named(_SUMMARY, rows)]] = False
+        kept[[*places_of(source.drop, rows), *_named(_SUMMARY, rows)]] = False
         if _named(_TOTAL, rows):
             places = np.flatnonzero(kept)
             kept[places[list(_totals([rows[i] for i in places], values[kept], "row", source.notes))]] = False
@@ -327,13 +336,17 @@ def _row_names(table: Table, source: Source) -> tuple[int | None, list[str] | No
         source.notes.append(f"line {line} has no name and was read as data; is it a second header?")
     return label, rows
 
-# %% ../../nbs/formats/columns.ipynb #7fc3b524
-def _beside(table: Table, names: list[str], others: list[int], notes: list[str]) -> list[tuple[str, Any]]:
+# %% ../../nbs/formats/columns.ipynb #963ecaa2
+def _beside(
+    table: Table, names: list[str], others: list[int], guessed: bool, notes: list[str]
+) -> list[tuple[str, Any]]:
     "The names and values of the columns `others`: lists of text, or arrays of numbers."
     text = [j for j in others if parsed(table, j)[1].any()]
     for kind, places in ("text", text), ("numeric", sorted(set(others) - set(text))):
         if places:
-            listed = _listed([names[j] for j in places]) + "; columns= chooses" * (kind == "numeric")
+            listed = _listed([names[j] for j in places]) + "; columns= chooses" * (
+                kind == "numeric" and guessed
+            )
             notes.append(f"set aside {len(places)} {kind} column(s) in row_annotations: {listed}")
     return [
         (names[j] or "index", list(table.columns[j]) if j in text else parsed(table, j)[0].copy())
@@ -354,15 +367,16 @@ def _above(
         )
     return above
 
-# %% ../../nbs/formats/columns.ipynb #7cb4cd08
+# %% ../../nbs/formats/columns.ipynb #1e6b1c85
 def as_labelled(table: Table, source: Source, leading: int = 0) -> LabelledMatrix:
     "The first `leading` columns are known to be no data."
     table, leading = (table, leading) if leading else _one_measure(table, source)
     names, notes = table.names or [f"column {j + 1}" for j in range(len(table.columns))], source.notes
     label, rows = _row_names(table, source)
     columns = _data_columns(table, names, label, rows, source, leading)
-    beside = _beside(table, names, [j for j in range(len(names)) if j != label and j not in columns], notes)
-    cols, values = None if table.names is None else [names[j] for j in columns], _stacked(table, columns)
+    others = [j for j in range(len(names)) if j != label and j not in columns]
+    beside = _beside(table, names, others, not (source.columns or source.drop or leading), notes)
+    cols, values = table.names and [names[j] for j in columns], _stacked(table, columns)
     if cols and len(set(cols)) < len(cols) and not table.described:
         notes.append(
             f"column names repeat; if line {table.line_numbers[0]} is a second header, leave it out with drop="
@@ -370,7 +384,7 @@ def as_labelled(table: Table, source: Source, leading: int = 0) -> LabelledMatri
     kept, by_row = _data_rows(values, rows, source), frame_of(beside, rows, len(values))
     by_col = frame_of(_above(table, columns, rows, values, kept, notes), cols, values.shape[1])
     if rows and not kept.all():
-        values, rows, by_row = values[kept], list(itertools.compress(rows, kept)), by_row[kept]
+        values, rows, by_row = values[kept], list(compress(rows, kept)), by_row[kept]
     texts = {name: cells for name, (_, cells) in zip(by_row, beside) if isinstance(cells, list)}
-    set_aside = {name: list(itertools.compress(cells, kept)) for name, cells in texts.items()}
+    set_aside = {name: list(compress(cells, kept)) for name, cells in texts.items()}
     return LabelledMatrix(values, rows, cols, "zero", set_aside, (), by_row, by_col)

@@ -5,20 +5,20 @@
 # %% auto #0
 __all__ = ['read_series_matrix', 'read_soft', 'read_gct', 'read_cdt', 'read_arff']
 
-# %% ../../nbs/formats/expression.ipynb #25b4ef51
+# %% ../../nbs/formats/expression.ipynb #117dd461
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 from .cells import encoding_of
-from .columns import as_labelled, places_of
+from .columns import as_labelled
 from .sources import Source, check_size, pick
 from .tables import Table
 from .text import text_table
-from ..foundations.checks import LabelledMatrix
+from ..foundations.containers import LabelledMatrix
 
 # %% ../../nbs/formats/expression.ipynb #c63d9af6
 def _lines(source: Source) -> Iterator[str]:
@@ -47,24 +47,36 @@ def _geo_table(source: Source) -> Table:
 
     return _table_among(source, kept())
 
-# %% ../../nbs/formats/expression.ipynb #e9f391c1
+# %% ../../nbs/formats/expression.ipynb #09857aa8
+def _described(samples: Sequence[Iterable[tuple[str, str]]]) -> tuple[list[str], ...]:
+    "A line for each kind of fact, from each sample's keys and values. Values of one key are joined."
+    lines: dict[str, list[str]] = {}
+    for j, facts in enumerate(samples, 1):
+        for key, value in facts:
+            line = lines.setdefault(key, [key, *[""] * len(samples)])
+            line[j] = "; ".join(filter(None, [line[j], value]))
+    return tuple(lines.values())
+
+
+def _fact(name: str, cell: str) -> tuple[str, str]:
+    key, colon, value = cell.partition(": ")
+    if colon and "characteristics" in name:
+        return key + " (ch2)" * name.endswith("ch2"), value
+    return name.removeprefix("!Sample_"), cell
+
+
 def read_series_matrix(source: Source) -> LabelledMatrix:
     if sum(bool(line.strip()) and line.lstrip('"')[:1] != "!" for line in islice(_lines(source), 10**4)) < 2:
         raise ValueError(
             "this series has no table; for sequencing, GEO keeps the counts in supplementary files"
         )
-    table, described = _geo_table(source), dict[str, list[str]]()
-    for line in (line for line in _lines(source) if line.lstrip('"').startswith("!Sample_")):
-        name, *cells = next(csv.reader([line], delimiter="\t"))
-        for j, cell in enumerate(cells[: len(table.columns) - 1], 1):
-            key, colon, value = cell.partition(": ")
-            key, value = (
-                (key, value) if colon and "characteristics" in name else (name.removeprefix("!Sample_"), cell)
-            )
-            kept = described.setdefault(key, [key, *[""] * (len(table.columns) - 1)]) if cell else None
-            if kept:
-                kept[j] = f"{kept[j]}; {value}" if kept[j] else value
-    return as_labelled(table._replace(described=tuple(described.values())), replace(source, row_labels=True), 1)
+    table = _geo_table(source)
+    about = list(csv.reader(filter(re.compile('"?!Sample_').match, _lines(source)), delimiter="\t"))
+    samples = [
+        [_fact(line[0], line[j]) for line in about if any(line[j : j + 1])]
+        for j in range(1, len(table.columns))
+    ]
+    return as_labelled(table._replace(described=_described(samples)), replace(source, row_labels=True), 1)
 
 
 def _entities(source: Source) -> list[dict[str, Any]]:
@@ -81,7 +93,7 @@ def _entities(source: Source) -> list[dict[str, Any]]:
             parts[-1]["table"].append(line.split("\t"))
     return parts
 
-# %% ../../nbs/formats/expression.ipynb #cd133a5d
+# %% ../../nbs/formats/expression.ipynb #aaf202c4
 def _family(samples: list[dict[str, Any]]) -> Table:
     if not all(len(each["table"]) > 1 and "VALUE" in each["table"][0] for each in samples):
         raise ValueError("not all of its samples have a table of values; use the series matrix")
@@ -89,28 +101,20 @@ def _family(samples: list[dict[str, Any]]) -> Table:
         {line[0]: (line + [""] * 99)[each["table"][0].index("VALUE")] for line in each["table"][1:]}
         for each in samples
     ]
-    probes, described = list(dict.fromkeys(chain(*values))), dict[str, list[str]]()
-    for j, sample in enumerate(samples, 1):
-        facts = [
-            (key + " (ch2)" * (channel == 2), value)
-            for channel in (1, 2)
-            for key, _, value in (
-                fact.partition(": ") for fact in sample.get(f"!Sample_characteristics_ch{channel}", [])
-            )
-        ]
-        for key, value in [("title", "".join(sample.get("!Sample_title", []))), *facts]:
-            line = described.setdefault(key, [key, *[""] * len(samples)])
-            line[j] = f"{line[j]}; {value}" if line[j] else value
+    probes, kinds = list(dict.fromkeys(chain(*values))), re.compile("!Sample_(title|characteristics)")
+    facts = [
+        [_fact(name, cell) for name in filter(kinds.match, each) for cell in each[name]] for each in samples
+    ]
     columns = [probes, *([each.get(probe, "") for probe in probes] for each in values)]
     return Table(
         ["ID_REF", *(each["name"] for each in samples)],
         columns,
         range(1, len(probes) + 1),
         ".",
-        tuple(described.values()),
+        _described(facts),
     )
 
-# %% ../../nbs/formats/expression.ipynb #347a019b
+# %% ../../nbs/formats/expression.ipynb #7847693f
 def read_soft(source: Source) -> LabelledMatrix:
     parts, source = _entities(source), replace(source, row_labels=source.row_labels or True)
     if samples := [part for part in parts if part["kind"] == "sample"]:
@@ -121,15 +125,14 @@ def read_soft(source: Source) -> LabelledMatrix:
         return as_labelled(_family(samples), source, 1)
     names = (table := _geo_table(source)).names or []
     about = {key[1:]: value[0] for part in parts for key, value in part.items() if key.startswith("#")}
-    described = {"description": ["description", *(about.get(name, "") for name in names[1:])]} if about else {}
-    for subset in (
-        part for part in parts if {"!subset_type", "!subset_description", "!subset_sample_id"} <= part.keys()
-    ):
-        kind, members = subset["!subset_type"][0], ",".join(subset["!subset_sample_id"]).split(",")
-        for j in places_of(members, names, 0):
-            described.setdefault(kind, [kind, *[""] * (len(names) - 1)])[j] = subset["!subset_description"][0]
+    facts = {name: [("description", about.get(name, ""))] for name in names[1:]}
+    for subset in (part for part in parts if "!subset_sample_id" in part):
+        for name in facts.keys() & ",".join(subset["!subset_sample_id"]).split(","):
+            facts[name].append((subset["!subset_type"][0], subset["!subset_description"][0]))
     columns = source.columns or tuple(name for name in names if name.startswith("GSM")) or None
-    return as_labelled(table._replace(described=tuple(described.values())), replace(source, columns=columns), 1)
+    return as_labelled(
+        table._replace(described=_described([*facts.values()])), replace(source, columns=columns), 1
+    )
 
 # %% ../../nbs/formats/expression.ipynb #8af7912c
 def read_gct(source: Source) -> LabelledMatrix:

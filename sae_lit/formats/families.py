@@ -57,14 +57,13 @@ def family_in(names: Sequence[str], source: Source) -> set[int] | None:
     source.notes.append(f"read each sample's {chosen!r}" + f"; name= picks one of {listed}" * (len(sure) > 1))
     return set(families[chosen])
 
-# %% ../../nbs/formats/families.ipynb #7a6084dc
+# %% ../../nbs/formats/families.ipynb #a618d683
 def odd_ones(names: dict[int, str]) -> set[int]:
-    "The few places whose names do not follow the pattern of the rest."
-    shapes = {place: re.sub(r"\d+([.,]\d+)?", "#", name) for place, name in names.items()}
-    [(usual, count)] = Counter(shapes.values()).most_common(1)
-    odd = {place for place, shape in shapes.items() if shape != usual}
+    "The few places at the ends of an unbroken run of names that hold a number."
+    run = [place for place, name in names.items() if re.search(r"\d", name)]
+    odd = names.keys() - run
     return (
         odd
-        if "#" in usual and count >= max(6, 2 * len(odd)) and len(set(map(shapes.get, odd))) == len(odd)
+        if len(run) >= max(6, 2 * len(odd)) and not any(run[0] < place < run[-1] for place in odd)
         else set()
     )

@@ -5,58 +5,62 @@
 # %% auto #0
 __all__ = ['Reader', 'FORMATS', 'read_matrix']
 
-# %% ../../nbs/formats/files.ipynb #244b365e
+# %% ../../nbs/formats/files.ipynb #633d1e4e
 import codecs
-import errno
 import os
 import re
-import sys
-import tempfile
-from collections.abc import Callable, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.io
 import scipy.sparse
 
 from .arrays import read_market, read_mat, read_npy, read_npz, read_tenx_folder
 from .cells import number
+from .codes import check_codes, unpacked_values
 from .columns import check_known, frame_of, places_of
 from .expression import read_arff, read_cdt, read_gct, read_series_matrix, read_soft
 from .frames import read_feather, read_parquet, read_workbook
-from .hdf5 import is_zarr, read_hdf5, read_zarr
+from .hdf5 import read_hdf5, read_zarr, zarr_root
 from .images import envi_header_of, read_envi, read_netpbm, read_picture, read_tiff
-from .output import temporary
-from .sources import Source, chunks_of, members_of, unpacked
+from .sources import Source, members_of, read_or_explain, unpacked
 from .text import read_text
-from sae_lit.foundations.checks import (
-    LabelledMatrix,
-    check_choice,
-    check_count,
-    is_number,
-    is_sparse,
-    open_matrix,
-    sound_sparse,
-)
+from ..foundations.alignment import some
+from ..foundations.checks import check_choice, check_count, is_number, is_sparse
+from ..foundations.containers import LabelledMatrix, open_matrix
 
-# %% ../../nbs/formats/files.ipynb #d4ead2c8
+# %% ../../nbs/formats/files.ipynb #cf51ec4d
 Reader = Callable[[Source], LabelledMatrix]
 
+_UNREAD = {
+    rb"\x80[\x02-\x05]": "a pickle, and opening one can run any code; save the matrix as .npy",
+    rb"\xd0\xcf\x11\xe0": "an old Excel file; save it as .xlsx, or open it with pandas.read_excel",
+    rb"RD[AX][23]\n|X\n\0\0\0": "one of R's own files; save it with write.csv, or open it with pyreadr",
+    rb"CDF[\x01\x02\x05]": "a netCDF 3 file; open it with xarray",
+    rb"GRIB(?s:...)[\x01\x02]": "a GRIB file; open it with xarray and cfgrib",
+    rb"FCS\d\.\d {4}": "an FCS file; open it with FlowIO",
+    rb"SIMPLE  = ": "a FITS file; open it with astropy",
+    rb"\x6c\x1b[\x00\x01]": "a PLINK bed file; open it with bed-reader",
+    rb"##fileformat=VCF|BCF\x02": "a VCF or BCF file; open it with cyvcf2",
+    rb"SQLite format 3\0": "an SQLite database; open it with pandas.read_sql",
+    rb"<stata_dta>": "a Stata file; open it with pandas.read_stata",
+    rb"\$FL[23]@": "an SPSS file; open it with pandas.read_spss",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file; open it with pandas.read_sas",
+    rb"(?s:.{128})DICM": "a DICOM file; open it with pydicom",
+    rb"(?s:.{344})n[+i]1\0": "a NIfTI file; open it with nibabel",
+    rb"RIFF(?s:....)WAVE": "a WAV file; open it with scipy.io.wavfile",
+    rb"0 {7}[ -~]{160}\d\d\.\d\d\.\d\d": "an EDF file; open it with MNE",
+}
 
-def _refuse(reason: str, source: Source) -> NoReturn:
-    raise ValueError(reason)
-
-
-def _read_zip(source: Source) -> LabelledMatrix:
-    return (read_workbook if "xl/workbook.xml" in members_of(source) else read_npz)(source)
-
-# %% ../../nbs/formats/files.ipynb #220a469f
+# %% ../../nbs/formats/files.ipynb #58265937
 FORMATS: list[tuple[bytes, Reader]] = [
     (rb"\x93NUMPY", read_npy),
-    (rb"PK\x03\x04", _read_zip),
+    (rb"PK\x03\x04", read_npz),
     (rb"\x89HDF|MATLAB 7\.3", read_hdf5),
     (rb"MATLAB 5", read_mat),
     (rb"PAR1[\x00-\x1f]", read_parquet),
@@ -71,30 +75,25 @@ FORMATS: list[tuple[bytes, Reader]] = [
     (rb"#1\.[23]\s*\n", read_gct),
     (rb"(?i)([^\t\n]*\t){1,8}G(WEIGHT|ORDER)\t", read_cdt),
     (rb"(?i)(%.*\n|[ \t\r]*\n)*[ \t]*@relation", read_arff),
-    (
-        rb"\x80[\x02-\x05]",
-        partial(_refuse, "it is a pickle, and opening one can run any code; save the matrix as .npy"),
-    ),
-    (rb"\xd0\xcf\x11\xe0", partial(_refuse, "old Excel files are not read; save it as .xlsx")),
-    (
-        rb"RD[AX][23]\n|X\n\0\0\0",
-        partial(_refuse, "R's own files are not read; save it with write.csv or writeMM"),
-    ),
 ]
 
-# %% ../../nbs/formats/files.ipynb #09ede246
+# %% ../../nbs/formats/files.ipynb #5f31d23d
 def _reader_of(source: Source) -> Reader:
-    if is_zarr(source):
+    if zarr_root(source) is not None:
         return read_zarr
     if source.path.is_dir():
         return read_tenx_folder
-    if source.path.suffix and envi_header_of(source.path) and source.head(4) != b"ENVI":
+    if "xl/workbook.xml" in members_of(source):
+        return read_workbook
+    if envi_header_of(source.path):
         return read_envi  # raw numbers may happen to start as any format does
     head = source.head(2**16).removeprefix(codecs.BOM_UTF8)
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         head = head.decode("utf-16", "replace").encode()
-    known = next((reader for pattern, reader in FORMATS if re.match(pattern, head)), None)
-    return known or (read_envi if envi_header_of(source.path) else read_text)
+    for pattern, what in _UNREAD.items():
+        if re.match(pattern, head):
+            raise ValueError(f"it is {what}")
+    return next((reader for pattern, reader in FORMATS if re.match(pattern, head)), read_text)
 
 # %% ../../nbs/formats/files.ipynb #4baf51c5
 _TABLES = (
@@ -109,63 +108,46 @@ _TABLES = (
     read_arff,
 )
 
-# %% ../../nbs/formats/files.ipynb #c3d06a18
+# %% ../../nbs/formats/files.ipynb #323cfec5
 def _chosen(table: LabelledMatrix, source: Source) -> LabelledMatrix:
-    sides = (
-        (table.row_labels if table.row_labels is not None else [], table.shape[0]),
-        (table.col_labels, table.shape[1]),
+    by_row, by_col = table.row_annotations, table.col_annotations
+    row_names = [] if table.row_labels is None else by_row.index
+    check_known("columns", source.columns or (), by_col.index)
+    check_known("drop", source.drop, [*row_names, *by_col.index])
+    rows = np.delete(range(len(by_row)), [*places_of(source.drop, row_names)])
+    cols = sorted(
+        places_of(source.columns or [*by_col.index], by_col.index) - places_of(source.drop, by_col.index)
     )
-    check_known("columns", source.columns or (), sides[1])
-    check_known("drop", source.drop, *sides)
-    wanted = (
-        set(range(table.shape[0])),
-        places_of(source.columns, *sides[1]) if source.columns else set(range(table.shape[1])),
-    )
-    rows, cols = (
-        np.array(sorted(lines - places_of(source.drop, *side)), int) for lines, side in zip(wanted, sides)
-    )
-    row_labels = None if table.row_labels is None else [table.row_labels[i] for i in rows]
-    col_labels = cols.tolist() if table.col_labels is None else [table.col_labels[j] for j in cols]
-    annotations = {
-        "row_annotations": table.row_annotations.iloc[rows],
-        "col_annotations": table.col_annotations.iloc[cols],
-    }
+    by_row, by_col = by_row.iloc[rows], by_col.iloc[cols]
     return replace(
-        table, values=table.values[rows][:, cols], row_labels=row_labels, col_labels=col_labels, **annotations
+        table,
+        values=table.values[rows][:, cols],
+        row_labels=None if table.row_labels is None else list(by_row.index),
+        col_labels=list(by_col.index),
+        row_annotations=by_row,
+        col_annotations=by_col,
     )
 
-# %% ../../nbs/formats/files.ipynb #2f46716d
+# %% ../../nbs/formats/files.ipynb #87a348b3
 def _with_gaps(table: LabelledMatrix, codes: Sequence[Any]) -> LabelledMatrix:
-    wanted, sparse = (
-        np.array([value for code in codes if (value := number(str(code))) is not None]),
-        is_sparse(table.values),
-    )
-    stored = table.values.data if sparse else table.values
-    stored = np.where(
-        np.isin(stored, wanted.astype(stored.dtype) if stored.dtype.kind == "f" else wanted), np.nan, stored
-    )
-    if not sparse:
-        return replace(table, values=stored)
-    values = scipy.sparse.csr_array((stored, table.values.indices, table.values.indptr), table.shape)
+    wanted = [value for code in codes if (value := number(str(code))) is not None]
+    if not is_sparse(table.values):
+        return replace(table, values=unpacked_values(table.values, wanted))
+    values = table.values.astype(float)
+    values.data = unpacked_values(table.values.data, wanted)
     return replace(table, values=values, unstored="missing" if 0 in wanted else table.unstored)
 
-# %% ../../nbs/formats/files.ipynb #4aca44ea
-_USUAL_CODES = -999, -9999, -99999, -32768, -999.9, -9999.9, -999.99
+# %% ../../nbs/formats/files.ipynb #cef28afd
+def _check_values(table: LabelledMatrix, source: Source) -> None:
+    stored = table.values.data[:, None] if is_sparse(table.values) else table.values
+    if stored.size and not isinstance(stored, np.memmap) and not any(code is False for code in source.missing):
+        check_codes(stored, source.notes)
+        if np.fmax.reduce(stored, axis=None) >= 2**53:
+            source.notes.append("numbers over 2⁵³ are held to 16 digits only")
+    if len(kinds := set(map(str, table.row_annotations.get("feature_type", ())))) > 1:
+        source.notes.append(f"its rows mix {some(kinds)}; row_annotations['feature_type'] tells which")
 
-
-def _note_odd_values(values: Any, notes: list[str]) -> None:
-    if isinstance(stored := values.data if is_sparse(values) else values, np.memmap) or not stored.size:
-        return
-    low, high = np.fmin.reduce(stored, axis=None), np.fmax.reduce(stored, axis=None)
-    if float(low) in _USUAL_CODES or max(-float(low), float(high)) > 1e30:
-        notes.append(
-            f"it holds {low if float(low) < -998 else high:g}, which was "
-            "read as data; if that is a code, say missing="
-        )
-    elif max(-float(low), float(high)) >= 2**53:
-        notes.append("numbers over 2⁵³ are held to 16 digits only")
-
-# %% ../../nbs/formats/files.ipynb #8a360312
+# %% ../../nbs/formats/files.ipynb #cc674a50
 _SAMPLE_AXES: dict[Reader, int] = {
     read_arff: 0,
     **dict.fromkeys((read_series_matrix, read_soft, read_gct, read_cdt, read_tenx_folder), 1),
@@ -173,71 +155,32 @@ _SAMPLE_AXES: dict[Reader, int] = {
 
 
 def _read(source: Source) -> LabelledMatrix:
-    reader = _reader_of(source := source if source.path.is_dir() or is_zarr(source) else unpacked(source))
+    if not (source.path.is_dir() or envi_header_of(source.path)) and zarr_root(source) is None:
+        source = unpacked(source)
+    reader = _reader_of(source)
     table = reader(source)
     table = replace(table, sample_axis=_SAMPLE_AXES.get(reader, table.sample_axis))
-    if is_sparse(table.values):
-        table = replace(table, values=scipy.sparse.csr_array(sound_sparse(table.values)))
     open_matrix(table)
-    for name, labels, length in zip(
-        ("row_annotations", "col_annotations"), (table.row_labels, table.col_labels), table.shape
-    ):
-        table = (
-            table
-            if getattr(table, name) is not None
-            else replace(table, **{name: frame_of([], labels, length)})
-        )
-    is_table = reader in _TABLES or (reader is _read_zip and "xl/workbook.xml" in members_of(source))
-    if is_table and table.unstored == "missing" and source.drop:  # ratings
+    if is_sparse(table.values):
+        table = replace(table, values=scipy.sparse.csr_array(table.values))
+    if table.row_annotations is None:
+        table = replace(table, row_annotations=frame_of([], table.row_labels, table.shape[0]))
+    if table.col_annotations is None:
+        table = replace(table, col_annotations=frame_of([], table.col_labels, table.shape[1]))
+    if reader in _TABLES and table.unstored == "missing" and source.drop:  # ratings
         table = _chosen(table, replace(source, columns=None))
-    elif not is_table:
+    elif reader not in _TABLES:
         table = _chosen(table, source) if source.columns or source.drop else table
         table = _with_gaps(table, source.missing) if source.missing else table
-    _note_odd_values(table.values, source.notes)
-    if (
-        "feature_type" in table.row_annotations
-        and (kinds := table.row_annotations.feature_type.unique()).size > 1
-    ):
-        source.notes.append(
-            f"its rows mix {', '.join(map(str, kinds))}; row_annotations['feature_type'] tells which"
-        )
-    return replace(table, notes=tuple(source.notes[:100]))
+    _check_values(table, source)
+    return replace(table, notes=(*table.notes, *source.notes[:100]))
 
-# %% ../../nbs/formats/files.ipynb #47010a2b
+# %% ../../nbs/formats/files.ipynb #31df0a2a
 def _listed(option: str, given: Any) -> tuple[Any, ...]:
-    values = (
-        ()
-        if given is None
-        else tuple(given)
-        if isinstance(given, Iterable) and not isinstance(given, str)
-        else (given,)
-    )
-    if not all(isinstance(each, str) or is_number(each) for each in values):
+    values = () if given is None else tuple(given) if pd.api.types.is_list_like(given) else (given,)
+    if not all(isinstance(each, str | bool) or is_number(each) for each in values):
         raise ValueError(f"{option} must be a name, a number or a list of them, not {given!r}")
     return values
-
-# %% ../../nbs/formats/files.ipynb #95a4673a
-def _opened(path: Path, source: Source) -> Source:
-    "A pipe can be read only once, so it is copied."
-    if str(path) == "-":
-        return source.copy_of(chunks_of(sys.stdin.buffer))
-    if path.is_file() or path.is_dir():
-        return source
-    with path.open("rb") as file:
-        return source.copy_of(chunks_of(file))
-
-# %% ../../nbs/formats/files.ipynb #e17ffc36
-def _read_or_explain(path: Path, *options: Any) -> LabelledMatrix:
-    if str(path) != "-" and not (path.stat() and os.access(path, os.R_OK)):
-        raise PermissionError(errno.EACCES, "it may not be read", str(path))
-    with temporary(Path(tempfile.mkdtemp(prefix="sae_lit-"))) as scratch:
-        try:
-            return _read(_opened(path, Source(path, scratch, *options)))
-        except ValueError as error:
-            raise ValueError(f"{path.name or path}: {error}") from error
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            raise ValueError(f"{path.name or path}: it is damaged, or not what it seems ({cause})") from error
 
 # %% ../../nbs/formats/files.ipynb #d9a318a9
 def _check_layout(format: Any, header: Any, delimiter: Any, decimal: Any) -> None:
@@ -259,7 +202,7 @@ def _limits(skip_lines: Any, bad_cells: Any, repeats: Any, max_cells: Any) -> tu
         check_count("max_cells", max_cells),
     )
 
-# %% ../../nbs/formats/files.ipynb #5024372e
+# %% ../../nbs/formats/files.ipynb #6e01c50e
 def read_matrix(
     path: str | os.PathLike[str],
     *,
@@ -280,7 +223,8 @@ def read_matrix(
 ) -> LabelledMatrix:
     """Read a matrix, its labels and its annotations from a file, a 10x folder, a pipe, or "-" for stdin.
 
-    Options left at None are worked out from the file. The result's `notes` say what was skipped or assumed.
+    Options left at None are worked out from the file. The result's `notes` say what was skipped or assumed,
+    and those that bear on which values are data are also warnings.
 
     Parameters
     ----------
@@ -303,13 +247,13 @@ def read_matrix(
     drop : list, optional
         Columns or rows to leave out.
     missing : number, str or list, optional
-        Codes that stand for a missing value, such as -999 or "ND".
+        Codes that stand for a missing value, such as -999 or "ND". False says that no number does.
 
     Examples
     --------
     >>> from pathlib import Path
     >>> _ = Path("counts.csv").write_bytes(b"gene,entrez_id,a,b\\nTP53,7157,5,-1\\nMYC,4609,7,2\\n")
-    >>> X = sl.read_matrix("counts.csv", missing=-1)
+    >>> X = sl.read_matrix("counts.csv", missing=-1, columns=["a", "b"])
     >>> X.values.tolist(), list(X.row_annotations)
     ([[5.0, nan], [7.0, 2.0]], ['entrez_id'])
     """
@@ -317,4 +261,7 @@ def read_matrix(
     layout = name, format, header, row_labels, delimiter, decimal, encoding
     limits = _limits(skip_lines, bad_cells, repeats, max_cells)
     choices = _listed("columns", columns) or None, _listed("drop", drop), _listed("missing", missing)
-    return _read_or_explain(Path(path), *layout, *limits, *choices)
+    table = read_or_explain(Path(path), _read, *layout, *limits, *choices)
+    for doubt in filter(re.compile(r"\w=|\?$").search, table.notes):
+        warnings.warn(f"{Path(path).name}: {doubt}", stacklevel=2)
+    return table

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['sheet_lines', 'read_workbook', 'read_parquet', 'read_feather']
 
-# %% ../../nbs/formats/frames.ipynb #e3596138
+# %% ../../nbs/formats/frames.ipynb #5f473961
 import io
 import zipfile
 from collections.abc import Iterator
@@ -17,14 +17,15 @@ import numpy as np
 import pandas as pd
 from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter
+from pyarrow import dataset, feather, parquet
 
 from .cells import Line, choose_decimal
 from .columns import as_labelled
-from .sources import Source, check_size, needs, pick
+from .sources import Source, check_size, pick
 from .tables import Table, lay_out
 from .text import matrix_of
 from .triples import as_ratings, triples_in
-from ..foundations.checks import LabelledMatrix
+from ..foundations.containers import LabelledMatrix
 
 # %% ../../nbs/formats/frames.ipynb #27e95c98
 def _filled(sheet: Any, max_cells: int) -> Iterator[tuple[int, dict[int, Any]]]:
@@ -129,16 +130,16 @@ def _of_arrow(arrow: Any, source: Source) -> LabelledMatrix:
         table, replace(source, row_labels=labels, drop=(*source.drop, *([] if source.columns else coded)))
     )
 
-# %% ../../nbs/formats/frames.ipynb #f16410b6
+# %% ../../nbs/formats/frames.ipynb #9b33a18a
 def read_parquet(source: Source) -> LabelledMatrix:
-    with needs("pyarrow.parquet").ParquetFile(source.path) as file:
+    with parquet.ParquetFile(source.path) as file:
         check_size((file.metadata.num_rows, file.metadata.num_columns), source.max_cells)
         return _of_arrow(file.read(), source)
 
 
 def read_feather(source: Source) -> LabelledMatrix:
     if source.head(4) != b"FEA1":  # the first version is never compressed, and cannot be counted
-        data = needs("pyarrow.dataset").dataset(source.path, format="feather")
+        data = dataset.dataset(source.path, format="feather")
         check_size((data.count_rows(), len(data.schema)), source.max_cells)
-    (table := needs("pyarrow.feather").read_table(source.path)).validate(full=True)
+    (table := feather.read_table(source.path)).validate(full=True)
     return _of_arrow(table, source)

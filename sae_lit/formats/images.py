@@ -5,22 +5,20 @@
 # %% auto #0
 __all__ = ['read_picture', 'read_netpbm', 'read_tiff', 'envi_header_of', 'read_envi']
 
-# %% ../../nbs/formats/images.ipynb #54aad166
-import importlib.util
+# %% ../../nbs/formats/images.ipynb #0ba15ae7
 import math
 import re
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageOps
 
-from .arrays import of_array
-from .sources import Source, check_size, needs
-from ..foundations.checks import LabelledMatrix
+from .codes import unpacked_values
+from .sources import Source, check_size, needs, unpacked
 from ..foundations.compiling import Array
+from ..foundations.containers import LabelledMatrix, labelled
 
 # %% ../../nbs/formats/images.ipynb #21fdb52e
 def _grey(pixels: Array, source: Source) -> LabelledMatrix:
@@ -38,7 +36,7 @@ def _upright(pixels: Array, orientation: int) -> Array:
     pixels = pixels.swapaxes(0, 1) if orientation > 4 else pixels
     return pixels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
-# %% ../../nbs/formats/images.ipynb #de3df1da
+# %% ../../nbs/formats/images.ipynb #61ebb0db
 def read_picture(source: Source) -> LabelledMatrix:
     with Image.open(source.path, formats=["PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP"]) as image:
         check_size(image.size[::-1], source.max_cells)
@@ -49,14 +47,16 @@ def read_picture(source: Source) -> LabelledMatrix:
         ):  # 16 bits, several channels
             pixels = needs("imagecodecs").png_decode(source.path.read_bytes())
             return _grey(_upright(pixels, image.getexif().get(274, 1)), source)
-        source.notes.extend(["read the first of several frames"] * (getattr(image, "n_frames", 1) > 1))
+        source.notes.extend(
+            ["read the first of several frames; is that the one meant?"] * (getattr(image, "n_frames", 1) > 1)
+        )
         upright = ImageOps.exif_transpose(image)
         if image.mode[0] in "IF" or image.mode == "L":
             return LabelledMatrix(np.asarray(upright))
         source.notes.append("converted to grey")
         return LabelledMatrix(np.asarray(upright.convert("L")))
 
-# %% ../../nbs/formats/images.ipynb #ce2f6760
+# %% ../../nbs/formats/images.ipynb #43d554e0
 def read_netpbm(source: Source) -> LabelledMatrix:
     gap = rb"(?:\s|#[^\n]*\n)+"
     if not (header := re.match(rb"P([2356])" + (gap + rb"(\d+)") * 3 + rb"\s", source.head())):
@@ -68,37 +68,14 @@ def read_netpbm(source: Source) -> LabelledMatrix:
         pixels = np.array(re.sub(rb"#.*", b"", data).split()[: math.prod(shape)]).astype(np.uint16)
     else:
         pixels = np.frombuffer(data, ">u2" if top > 255 else "u1", math.prod(shape))
-    return _grey(pixels.astype(np.uint16 if top > 255 else np.uint8).reshape(shape), source)
+    return _grey(pixels.astype(np.min_scalar_type(top)).reshape(shape), source)
 
-# %% ../../nbs/formats/images.ipynb #766b1f33
-def _is_plain_tiff(source: Source) -> bool:
-    with suppress(Exception), Image.open(source.path, formats=["TIFF"]) as image:
-        tags = cast(Any, image).tag_v2
-        bits, kinds = set(tags.get(258, [1])), set(tags.get(339, [1]))
-        exact = (
-            (bits <= {1, 8} or image.mode == "I;16")
-            and kinds == {1}
-            or (image.mode == "F" and source.head(2) == b"II")
-        )
-        return (
-            exact and tags.get(274, 1) == 1 and tags.get(277, 1) == len(image.getbands()) and 42113 not in tags
-        )
-    return False
-
-# %% ../../nbs/formats/images.ipynb #0daae393
-def _with_gaps(pixels: Array, code: str | None, title: str, source: Source) -> Array:
-    if code is None:
-        return pixels
-    with np.errstate(
-        over="ignore"
-    ):  # a float was rounded when it was stored; a whole number must match as it is
-        gaps = pixels == (
-            np.array(float(code)).astype(pixels.dtype) if pixels.dtype.kind == "f" else np.float64(code)
-        )
-    if not gaps.any():
-        return pixels
-    source.notes.append(f"read its {title}, {code}, as missing")
-    return np.where(gaps, np.nan, pixels)
+# %% ../../nbs/formats/images.ipynb #5ef74ab1
+def _by_band(role: str, metadata: str, default: float, count: int) -> Array:
+    values = np.full(count, default)
+    for band, value in re.findall(rf'sample="(\d+)" role="{role}">([^<]+)', metadata):
+        values[int(band)] = value
+    return values
 
 
 def _is_colour(page: Any) -> bool:
@@ -106,31 +83,36 @@ def _is_colour(page: Any) -> bool:
     three = page.samplesperpixel - len(page.extrasamples) == 3 and page.samplesperpixel < 5
     return int(page.photometric) in (2, 6) and three and 0 not in page.extrasamples
 
-# %% ../../nbs/formats/images.ipynb #2abeee17
+# %% ../../nbs/formats/images.ipynb #03117016
 def read_tiff(source: Source) -> LabelledMatrix:
-    if not all(map(importlib.util.find_spec, ("tifffile", "imagecodecs"))) and _is_plain_tiff(source):
-        return read_picture(source)
     with needs("tifffile").TiffFile(source.path) as file:
         series, page = file.series[0], file.series[0].keyframe
         check_size(series.shape, source.max_cells)
         pixels, colours, tags = series.asarray(), int(page.photometric), page.tags
-        source.notes.extend(["read the first of several images"] * (len(file.series) > 1))
-        orientation, no_data, palette = tags.valueof(274, 1), tags.valueof(42113), page.colormap
+        source.notes.extend(
+            ["read the first of several images; is that the one meant?"] * (len(file.series) > 1)
+        )
+        orientation, palette = tags.valueof(274, 1), page.colormap
+        no_data, metadata = tags.valueof(42113, "nan"), tags.valueof(42112, "")
         pixels = np.moveaxis(pixels, [series.axes.index(axis) for axis in "YX"], [0, 1])
         is_colour = _is_colour(page)
         stacked = pixels.ndim > 2 + ("S" in series.axes)
-    if colours not in (0, 1, 2, 3) and _is_plain_tiff(source):  # such as CMYK
+    if colours == 5:  # CMYK
         return read_picture(source)
     if stacked and (is_colour or colours == 3):
-        source.notes.append("read the first of several frames")
+        source.notes.append("read the first of several frames; is that the one meant?")
         pixels = pixels.reshape(*pixels.shape[:2], -1, page.samplesperpixel)[:, :, 0]
     pixels = _upright(pixels.reshape(*pixels.shape[:2], -1), int(orientation))
-    pixels = _with_gaps(pixels, no_data, "no-data value", source)
+    scaling = (
+        _by_band(role, metadata, usual, pixels.shape[2]) for role, usual in (("scale", 1.0), ("offset", 0.0))
+    )
+    values = unpacked_values(pixels, [no_data], *scaling)
     if colours == 3:
-        return _grey((palette.T[pixels[:, :, 0]] >> 8).astype(np.uint8), source)
-    return _grey(pixels, source) if is_colour else of_array(pixels, source)
+        greys = _grey((palette.T[pixels[:, :, 0]] >> 8).astype(np.uint8), source).values
+        return LabelledMatrix(np.where(np.isnan(values[:, :, 0]), np.nan, greys))
+    return _grey(values, source) if is_colour else labelled(values)
 
-# %% ../../nbs/formats/images.ipynb #b9aeda48
+# %% ../../nbs/formats/images.ipynb #6527ad97
 _ENVI_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _ENVI_SUFFIXES = "", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".sli"
 
@@ -147,55 +129,47 @@ def envi_header_of(path: Path) -> Path | None:
 def _envi_files(source: Source) -> tuple[Path, Path]:
     if source.head(4) != b"ENVI" and (header := envi_header_of(source.path)):
         return header, source.path
-    beside = (
-        source.path.with_name(source.path.stem + case)
-        for suffix in _ENVI_SUFFIXES
-        for case in (suffix, suffix.upper())
-    )
-    if not (raw := next((each for each in beside if each.is_file() and each != source.path), None)):
-        raise ValueError(f"it is an ENVI header, but there is no {source.path.stem}.img or the like beside it")
-    return source.path, raw
+    for path in sorted(source.path.parent.iterdir()):
+        if path.is_file() and envi_header_of(path) == source.path:
+            return source.path, path
+    raise ValueError(f"it is an ENVI header, but there is no {source.path.stem}.img or the like beside it")
 
-# %% ../../nbs/formats/images.ipynb #d2cef6bf
+# %% ../../nbs/formats/images.ipynb #b0f9dddb
+def _envi_cube(facts: dict[str, str], raw: Source) -> Array:
+    sizes = {axis: int(facts[key]) for axis, key in zip("yxb", ("lines", "samples", "bands"))}
+    order = {"bsq": "byx", "bil": "ybx", "bip": "yxb"}[facts.get("interleave", "bsq").lower()]
+    check_size(shape := [sizes[axis] for axis in order], raw.max_cells)
+    kind, offset = _ENVI_TYPES[int(facts["data type"])], int(facts.get("header offset", 0))
+    dtype = np.dtype("<>"[int(facts.get("byte order", 0))] + kind)
+    path = (unpacked(raw) if facts.get("file compression") == "1" else raw).path
+    if path.stat().st_size != (size := offset + math.prod(shape) * dtype.itemsize):
+        raise ValueError(
+            f"its header describes {size:,} bytes, but {raw.path.name} has {path.stat().st_size:,}"
+        )
+    cube = np.fromfile(path, dtype, offset=offset).reshape(shape)
+    return cube.transpose([order.index(axis) for axis in "yxb"]).astype(kind)
+
+# %% ../../nbs/formats/images.ipynb #c3e8f2c0
 def read_envi(source: Source) -> LabelledMatrix:
     header, raw = _envi_files(source)
-    pairs = re.findall(
-        r"^([^=;\n]+)=[ \t]*(\{[^}]*\}|.*)", replace(source, path=header).head(2**20).decode("latin-1"), re.M
+    text = re.sub(r"(^|\s);.*", "", replace(source, path=header).head(2**20).decode("latin-1"), flags=re.M)
+    pairs = re.findall(r"^([^=\n]+)=[ \t]*(\{[^}]*\}|.*)", text, re.M)
+    facts = {key.strip().lower(): value.strip("{} \r\n") for key, value in pairs}
+
+    def listed(*keys: str, default: str = "") -> list[str]:
+        return [each.strip() for each in next(filter(None, map(facts.get, keys)), default).split(",")]
+
+    gain, offset = (
+        np.array(listed(f"data {kind} values", f"data reflectance {kind} values", default=usual), float)
+        for kind, usual in (("gain", "1"), ("offset", "0"))
     )
-    facts = {"interleave": "bsq", "byte order": "0", "header offset": "0"} | {
-        key.strip().lower(): value.strip("{} \r\n") for key, value in pairs
-    }
-    sizes = {axis: int(facts[key]) for axis, key in zip("yxb", ("lines", "samples", "bands"))}
-    order, kind = (
-        {"bsq": "byx", "bil": "ybx", "bip": "yxb"}[facts["interleave"].lower()],
-        _ENVI_TYPES[int(facts["data type"])],
+    factor = float(facts.get("reflectance scale factor", 1))
+    cube = _envi_cube(facts, replace(source, path=raw))
+    table = labelled(
+        unpacked_values(cube, listed("data ignore value", default="nan"), gain / factor, offset / factor)
     )
-    check_size(shape := [sizes[axis] for axis in order], source.max_cells)
-    offset, dtype = int(facts["header offset"]), np.dtype("<>"[int(facts["byte order"])] + kind)
-    if raw.stat().st_size != (size := offset + math.prod(shape) * dtype.itemsize):
-        raise ValueError(f"its header describes {size:,} bytes, but {raw.name} has {raw.stat().st_size:,}")
-    cube = (
-        np.fromfile(raw, dtype, offset=offset)
-        .reshape(shape)
-        .transpose([order.index(axis) for axis in "yxb"])
-        .astype(kind)
-    )
-    cube = _with_gaps(cube, facts.get("data ignore value"), "data ignore value", source)
-    source.notes.extend(
-        f"its {key} was not applied"
-        for key in (
-            "reflectance scale factor",
-            "data gain values",
-            "data offset values",
-            "data reflectance gain values",
-            "data reflectance offset values",
-            "bbl",
-        )
-        if key in facts
-    )
-    bands = [each.strip() for each in facts.get("wavelength", facts.get("band names", "")).split(",")]
-    if "library" in facts.get("file type", "").lower():  # a line for each spectrum
-        spectra = [each.strip() for each in facts.get("spectra names", "").split(",")]
-        labels = (each if len(each) == sizes[axis] else None for each, axis in ((spectra, "y"), (bands, "x")))
-        return LabelledMatrix(cube[:, :, 0], next(labels), next(labels))
-    return of_array(cube, source, bands if len(bands) == sizes["b"] else None)
+    if "0" in listed("bbl"):
+        source.notes.append("its header marks some bands as bad, and they were read; drop= leaves them out")
+    names = listed("spectra names"), listed("wavelength", "band names")
+    rows, cols = (each if len(each) == length else None for each, length in zip(names, table.shape))
+    return replace(table, row_labels=rows, col_labels=cols)

@@ -5,18 +5,20 @@
 # %% auto #0
 __all__ = ['write_into']
 
-# %% ../../nbs/formats/single_cell.ipynb #2ba4a9a7
+# %% ../../nbs/formats/single_cell.ipynb #67cf0c5d
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..foundations.checks import LabelledMatrix, is_sparse, open_matrix
+from ..foundations.checks import is_sparse
+from ..foundations.containers import LabelledMatrix, labelled, open_matrix
+from ..foundations.matrices import fingerprint
 from ..foundations.results import Submatrix, check_source
 from ..search.effects import effects_of, own_scores
 from ..search.fitting.blocks import fit_of
 
-# %% ../../nbs/formats/single_cell.ipynb #ce17090f
+# %% ../../nbs/formats/single_cell.ipynb #3abc34f9
 def _summary(blocks: Sequence[Submatrix]) -> dict[str, Any]:
     settings = dict(blocks[0].info) if blocks else {}
     own = {"kind": "", "surprise": np.nan, "stopped": ""}
@@ -35,15 +37,17 @@ def _summary(blocks: Sequence[Submatrix]) -> dict[str, Any]:
 
 def _scores(adata: Any, blocks: Sequence[Submatrix]) -> Any:
     "Of every cell for every pattern, from whichever of X and its layers was searched; None if none was."
-    for values in adata.X, *adata.layers.values():
-        if isinstance(values, np.ndarray) or is_sparse(values):
-            matrix = open_matrix(values, blocks[0].info.get("unstored") if is_sparse(values) else None)
-            if np.array_equal(matrix.take(blocks[0].rows, blocks[0].cols), blocks[0].values, equal_nan=True):
-                return np.column_stack([own_scores(block, matrix) for block in blocks])
+    first = blocks[0]
+    for values in [adata] * (adata.X is not None) + list(adata.layers.values()):
+        values = labelled(values).values
+        matrix = open_matrix(values, first.info.get("unstored") if is_sparse(values) else None)
+        is_same = first.info.get("fingerprint") in (None, fingerprint(matrix))
+        if is_same and np.array_equal(matrix.take(first.rows, first.cols), first.values, equal_nan=True):
+            return np.column_stack([own_scores(block, matrix) for block in blocks])
     return None
 
 
-def write_into(adata: Any, blocks: Sequence[Submatrix], key: str) -> None:
+def write_into(adata: Any, blocks: Sequence[Submatrix], key: str, archive: bytes) -> None:
     if adata.is_view and adata.isbacked:
         raise ValueError("a view of a backed AnnData cannot be written to; save into its .to_memory() instead")
     shell = np.broadcast_to(0.0, adata.shape)  # the search may have run on a layer
@@ -65,4 +69,4 @@ def write_into(adata: Any, blocks: Sequence[Submatrix], key: str) -> None:
         adata.obsm.pop(f"{key}_scores", None)  # those of an earlier result
     else:
         adata.obsm[f"{key}_scores"] = scores
-    adata.uns[key] = _summary(blocks) | {"pattern": owners + 1}
+    adata.uns[key] = _summary(blocks) | {"pattern": owners + 1, "saved": np.frombuffer(archive, np.uint8)}

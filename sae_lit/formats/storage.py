@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['FORMAT_VERSION', 'Result', 'save', 'load']
 
-# %% ../../nbs/formats/storage.ipynb #299b91c1
+# %% ../../nbs/formats/storage.ipynb #9b4d6fb7
 import datetime
+import io
 import json
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -22,15 +22,9 @@ from .single_cell import write_into
 from ..foundations.checks import label_array
 from ..foundations.results import Decomposition, Submatrix, blocks_of
 
-# %% ../../nbs/formats/storage.ipynb #4157543e
+# %% ../../nbs/formats/storage.ipynb #e630d49d
 _FORMAT, FORMAT_VERSION = "sae_lit", 4
 _ARRAYS = ("rows", "cols", "values", "left", "right", "row_offsets", "col_offsets", "outliers", "limits")
-
-
-def _zone_of(moment: Any) -> str:
-    "The name of its time zone, as zoneinfo or pytz has it."
-    zone = getattr(moment, "tzinfo", None)
-    return str(getattr(zone, "key", None) or getattr(zone, "zone", None) or "")
 
 
 def _encode(value: Any) -> Any:
@@ -44,7 +38,8 @@ def _encode(value: Any) -> Any:
     if isinstance(value, float | bytes):
         return [type(value).__name__, value.hex()]
     if (kind := type(value).__name__) in ("Timestamp", "Timedelta", "datetime", "date"):
-        return [kind, value.isoformat(), _zone_of(value)]
+        zone = str(getattr(value, "tzinfo", ""))
+        return [kind, value.isoformat(), zone if "/" in zone else ""]
     warnings.warn(f"labels of type {kind} are saved as text", stacklevel=2)
     return str(value)
 
@@ -66,7 +61,7 @@ def _decode(value: Any) -> Any:
     readers |= {"datetime": datetime.datetime.fromisoformat, "date": datetime.date.fromisoformat}
     return readers[kind](parts[0])
 
-# %% ../../nbs/formats/storage.ipynb #983cd4ae
+# %% ../../nbs/formats/storage.ipynb #2c8f846d
 Result = Submatrix | Decomposition | Sequence[Submatrix] | None
 
 
@@ -83,7 +78,13 @@ def save(result: Result, path: Any, *, key_added: str = "sae_lit") -> None:
     >>> sl.save(sl.find(np.ones((4, 3)), tol=0.1), "block.npz")
     """
     if hasattr(path, "obsm"):
-        return write_into(path, blocks_of(result), key_added)
+        _write(result, archive := io.BytesIO())
+        return write_into(path, blocks_of(result), key_added, archive.getvalue())
+    with written_whole(path) as file:
+        _write(result, file)
+
+# %% ../../nbs/formats/storage.ipynb #b388bf44
+def _write(result: Result, file: IO[bytes]) -> None:
     blocks, details = blocks_of(result), ("source_shape", "row_labels", "col_labels", "info")
     kind = "none" if result is None else "block" if isinstance(result, Submatrix) else "list"
     header: dict[str, Any] = {"format": _FORMAT, "version": FORMAT_VERSION, "kind": kind}
@@ -99,12 +100,11 @@ def save(result: Result, path: Any, *, key_added: str = "sae_lit") -> None:
         header["blocks"][i]["scoring"] = {name: _encode(labels.get(name)) for name in block.scoring}
         arrays |= {f"{i}/scoring/{name}": array for name, array in block.scoring.items() if name not in labels}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    with written_whole(path) as file:
-        np.savez_compressed(file, **{name: array for name, array in arrays.items() if array is not None})
+    np.savez_compressed(file, **{name: array for name, array in arrays.items() if array is not None})
 
-# %% ../../nbs/formats/storage.ipynb #9db85137
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read what `save` wrote, in this or any earlier version.
+# %% ../../nbs/formats/storage.ipynb #29bcd38d
+def load(path: Any, *, key: str = "sae_lit") -> Any:
+    """Read what `save` wrote, in this or any earlier version: to a file, or into an AnnData under `key`.
 
     Examples
     --------
@@ -112,7 +112,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     >>> sl.load("block.npz") == block
     True
     """
-    with open(path, "rb") as file:
+    is_inside = hasattr(path, "uns")
+    name = f"uns[{key!r}]" if is_inside else Path(path).name
+    with io.BytesIO(path.uns.get(key, {}).get("saved", b"")) if is_inside else open(path, "rb") as file:
         try:
             archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
             if cast(Any, archive.zip).testzip():
@@ -123,11 +125,9 @@ def load(path: str | os.PathLike[str]) -> Any:
             if header["version"] <= FORMAT_VERSION:
                 return _rebuild(header, archive)
         except Exception as error:  # zipfile, zlib, JSON and NumPy each have their own
-            raise ValueError(
-                f"{Path(path).name} is truncated, damaged or not a saved sae_lit result"
-            ) from error
+            raise ValueError(f"{name} is truncated, damaged or not a saved sae_lit result") from error
     raise ValueError(
-        f"{Path(path).name} has format version {header['version']}, "
+        f"{name} has format version {header['version']}, "
         f"newer than this sae_lit's {FORMAT_VERSION}; upgrade sae_lit"
     )
 

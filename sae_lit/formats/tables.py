@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NAMING', 'are_ids', 'Table', 'lay_out']
 
-# %% ../../nbs/formats/tables.ipynb #349cf937
+# %% ../../nbs/formats/tables.ipynb #7ca65393
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cells import MISSING, Line, choose_decimal, is_figure, numbers
+from .cells import MISSING, Line, choose_decimal, is_figure, number, numbers
 from ..foundations.compiling import Array
 
-# %% ../../nbs/formats/tables.ipynb #486eae6b
+# %% ../../nbs/formats/tables.ipynb #87efc15c
 def _without_margins(lines: list[Line], notes: list[str]) -> list[Line]:
-    blank = {number for number, cells in lines if not cells or (not cells[0] and _is_blank_row(cells))}
-    if wide := [number for number, cells in lines if number in blank and len(cells) > 1]:
+    blank = {at for at, cells in lines if not cells or (not cells[0] and _is_blank_row(cells))}
+    if wide := [at for at, cells in lines if at in blank and len(cells) > 1]:
         notes.append(f"skipped {len(wide)} row(s) with neither a name nor a value, the first at line {wide[0]}")
     lines = [line for line in lines if line.number not in blank]
     if not lines:
@@ -30,40 +30,67 @@ def _without_margins(lines: list[Line], notes: list[str]) -> list[Line]:
     )
     return [Line(line.number, line.cells[first:last]) for line in lines]
 
-# %% ../../nbs/formats/tables.ipynb #271998fc
-def _header_line(lines: list[Line], last: int, width: int, stated: bool) -> int:
-    "Of full lines of text above the numbers, the last; unless it repeats itself, as units or 'ND' do."
-    distinct = [len(set(line.cells[1:])) == width - 1 for line in lines[: last + 1]]
-    if not all(lines[last].cells[1:]):  # a line of descriptions may leave some columns out, as names do not
-        whole = (at for at in range(last - 1, max(last - 4, -1), -1) if len(lines[at].cells) == width)
-        if (found := next((at for at in whole if distinct[at] and all(lines[at].cells)), None)) is not None:
-            return found
-    for place in range(last, -1, -1):
-        cells = lines[place].cells
-        if len(cells) != width or not all(cells[1:]) or lines[last].number - lines[place].number > last - place:
-            break
-        if stated or (distinct[place] and not distinct[last]):
-            last = place
-    return last
+# %% ../../nbs/formats/tables.ipynb #61135f36
+_UNIT = re.compile(r"deg.*|[(\[].*|.*[/%°].*|[^\d]{1,3}")
 
-# %% ../../nbs/formats/tables.ipynb #d54c529e
+
+def _header_line(lines: list[Line], last: int, width: int, stated: bool) -> int:
+    "Of the line `last` and those of its width right above it."
+    run = [
+        at
+        for at in range(max(last - 4, 0), last + 1)
+        if len(lines[at].cells) == width and lines[last].number - lines[at].number == last - at
+    ]
+    takes_first = stated or sum(map(is_figure, lines[last + 1].cells)) == 1
+
+    def merit(at: int) -> tuple[bool, ...]:
+        names = lines[at].cells[1:]
+        return all(names), len(set(names)) == len(names), 2 * len(list(filter(_UNIT.fullmatch, names))) < width
+
+    return (
+        min(run, key=lambda at: not merit(at)[0], default=last)
+        if takes_first
+        else max(run[::-1] or [last], key=merit)
+    )
+
+# %% ../../nbs/formats/tables.ipynb #63390557
 def _first_line(lines: list[Line], width: int, stated_header: bool) -> int:
     "The place of the header, or of the first data if there is none."
     full = [sum(map(bool, line.cells)) >= max(2, (width + 1) // 2) for line in lines[:100]]
-    start = next((i for i, line in enumerate(lines[:100]) if _is_data(line.cells, width)), 0)
-    while (
-        start + 1 < len(full)
-        and not full[start]
-        and full[start + 1]
-        and not _is_data(lines[start + 1].cells, width)
-    ):
-        start += 2  # a title with a number in it, above the header
-    names = [i for i in range(min(start, 100)) if full[i] and not _is_blank_row(lines[i].cells)]
-    if names and len(cells := lines[names[-1]].cells) >= width - 1 + cells[0].startswith("#"):
-        return _header_line(lines, names[-1], width, stated_header)
+    texts = [at for at, cells in enumerate(line.cells for line in lines[:100]) if not _is_data(cells, width)]
+    texts = [at for at in texts if full[at] and not _is_blank_row(lines[at].cells)]
+    data = (
+        at
+        for at, (_, cells) in enumerate(lines[:100])
+        if _is_data(cells, width)
+        and not (
+            at + 1 in texts
+            and (at == 0 or len(cells) != width or not full[at])
+            and 2 * sum(map(is_figure, cells)) < len(cells)
+        )
+    )
+    start = next(data, 0)
+    last = max((at for at in texts if at < start), default=None)
+    if last is not None and len(lines[last].cells) >= width - 1 + lines[last].cells[0].startswith("#"):
+        return _header_line(lines, last, width, stated_header)
     return start
 
-# %% ../../nbs/formats/tables.ipynb #235e9994
+# %% ../../nbs/formats/tables.ipynb #d847e62a
+def _first_table(lines: list[Line], notes: list[str]) -> list[Line]:
+    "Of `lines`, which start with its header."
+    header, numeric = lines[0].cells[1:], [any(map(is_figure, line.cells[1:])) for line in lines]
+    for at in range(numeric.index(True, 1) + 2 if any(numeric[1:]) else len(lines), len(lines) - 2):
+        names = lines[at].cells[1:]
+        if numeric[at + 1] and (names == header or (not numeric[at] and len(set(filter(None, names))) > 1)):
+            end = at - numeric[:at][::-1].index(True)
+            is_new = names != header or lines[at + 1].cells[0] == lines[1].cells[0]
+            if end < at or (is_new and lines[at].number > lines[at - 1].number + 1):
+                skipped = lines[at].number - 1
+                notes.append(f"read the first of several tables; skip_lines={skipped} reads the next")
+                return lines[:end]
+    return lines
+
+# %% ../../nbs/formats/tables.ipynb #b906301c
 def _body(lines: list[Line], stated_header: bool, notes: list[str]) -> tuple[list[Line], int]:
     "The table's lines, its header among them, and its width."
     lines = _without_margins(lines, notes)
@@ -72,6 +99,7 @@ def _body(lines: list[Line], stated_header: bool, notes: list[str]) -> tuple[lis
         raise ValueError("it holds no table of numbers; if it should, give its delimiter")
     width = Counter(map(len, figures[::-1])).most_common(1)[0][0]
     start = _first_line(lines, width, stated_header)
+    lines = lines[:start] + _first_table(lines[start:], notes)
     end = len(lines)
     while (
         len(lines[end - 1].cells) < width and not any(map(is_figure, lines[end - 1].cells)) and end > start + 1
@@ -85,6 +113,7 @@ def _body(lines: list[Line], stated_header: bool, notes: list[str]) -> tuple[lis
     used = {line.number for line in kept}
     notes += [
         f"skipped line {line.number}: {' '.join(line.cells).strip()[:60]!r}"
+        + "; was it data?" * (sum(map(is_figure, line.cells)) > 1)
         for line in lines
         if line.number not in used
     ][:20]
@@ -163,7 +192,7 @@ def _are_names(top: Array, rest: Array, first: list[str], with_text: bool, notes
 def are_ids(values: Array) -> bool:
     return bool((values % 1 == 0).all() and len(set(values)) == len(values))
 
-# %% ../../nbs/formats/tables.ipynb #839785d6
+# %% ../../nbs/formats/tables.ipynb #90d2c743
 class Table(NamedTuple):
     names: list[str] | None
     columns: list[Any]  # each is a sequence of texts, or an array of numbers
@@ -171,6 +200,11 @@ class Table(NamedTuple):
     decimal: str = "."
     described: tuple[list[str], ...] = ()  # further lines of the header, each with its name first
     store: Array | None = None  # if given, its columns are the arrays among `columns`
+
+    @property
+    def keys(self) -> Sequence[Any]:
+        "By which a user chooses columns: their names, or else their positions from 0."
+        return self.names or range(len(self.columns))
 
 # %% ../../nbs/formats/tables.ipynb #c05d78a3
 _DESCRIBING = re.compile(r"aid|eweight|eorder|composite element ref", re.I)  # Cluster's lines, and Firehose's
@@ -195,7 +229,7 @@ def _split_header(lines: list[Line], count: int) -> tuple[list[Line], tuple[list
     extra = [line for line in lines[1:6] if line.cells and _DESCRIBING.fullmatch(line.cells[0])]
     return [line for line in lines[:6] if line not in extra] + lines[6:], tuple(line.cells for line in extra)
 
-# %% ../../nbs/formats/tables.ipynb #28282fa3
+# %% ../../nbs/formats/tables.ipynb #d03b18af
 _NOT_DETECTED = re.compile(r"n\.?d\.?|bdl|b?lo[dq]|filtered|error|[<>#].*|[-+]?inf", re.I)
 _OF_A_COLUMN = re.compile(r"\b(l?lo[dq]|uloq|limit|missing|freq\w*|normali[sz]ation|qc|units?)\b", re.I)
 
@@ -206,9 +240,9 @@ def _describing_lines(lines: list[Line], notes: list[str]) -> list[Line]:
     found = []
     for line in lines[: min(5, len(lines) - 2)] if len(last) > 1 else []:
         cells = [line.cells[j] for j in last if j < len(line.cells) and line.cells[j].lower() not in MISSING]
-        if 2 * len(cells) <= len(last) or any(
-            is_figure(each) or _NOT_DETECTED.fullmatch(each) for each in cells
-        ):
+        is_label = not cells and is_figure(lines[-1].cells[0]) and number(line.cells[0]) is None
+        is_data = any(is_figure(each) or _NOT_DETECTED.fullmatch(each) for each in cells)
+        if is_data or (2 * len(cells) <= len(last) and not is_label):
             break
         found.append(line)
     breaks = [at for at in range(len(found) + 1, len(lines)) if lines[at].number > lines[at - 1].number + 1]
@@ -221,16 +255,16 @@ def _describing_lines(lines: list[Line], notes: list[str]) -> list[Line]:
         )
     return found
 
-# %% ../../nbs/formats/tables.ipynb #b894e7ef
+# %% ../../nbs/formats/tables.ipynb #688615df
 def _even_out(lines: list[Line], width: int, strict: bool, notes: list[str]) -> None:
-    for number, cells in lines:
+    for at, cells in lines:
         if len(cells) < width and not strict:
-            notes.append(f"line {number} is short; its last {width - len(cells)} value(s) are missing")
+            notes.append(f"line {at} is short; its last {width - len(cells)} value(s) are missing")
             cells += [""] * (width - len(cells))
         elif len(cells) != width:
             if any(cells[width:]) or len(cells) < width:
                 way_out = "; bad_cells='missing' fills it" if len(cells) < width else ""
-                raise ValueError(f"line {number} has {len(cells)} cells, where others have {width}{way_out}")
+                raise ValueError(f"line {at} has {len(cells)} cells, where others have {width}{way_out}")
             del cells[width:]
 
 # %% ../../nbs/formats/tables.ipynb #720fbdb0

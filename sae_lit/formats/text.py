@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['text_table', 'matrix_of', 'read_text']
 
-# %% ../../nbs/formats/text.ipynb #70d9b3cc
-import importlib.util
+# %% ../../nbs/formats/text.ipynb #a66a37a7
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,14 +14,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from pyarrow import csv as arrow
 
 from .cells import MISSING, decode, delimiter_of, split_lines
 from .columns import as_labelled, parsed
-from .sources import Source, chunks_of, needs
+from .sources import Source, chunks_of
 from .tables import Table, lay_out
 from .triples import as_ratings, triples_in
-from ..foundations.checks import LabelledMatrix
+from ..foundations.containers import LabelledMatrix
 
 # %% ../../nbs/formats/text.ipynb #68e38d19
 _SAMPLE_BYTES, _WIDEST = 2**17, 2**21
@@ -48,30 +47,12 @@ def _count_lines(source: Source, delimiter: str) -> int:
                 )
     return lines + (not chunk.endswith((b"\n", b"\r")))
 
-# %% ../../nbs/formats/text.ipynb #81bd114a
+# %% ../../nbs/formats/text.ipynb #5a6af879
 _NULLS = sorted({spelling for word in MISSING for spelling in (word, word.upper(), word.title())} | {"NaN"})
 
 
-def _by_pandas(path: Path, delimiter: str, table: Table, numeric: dict[str, bool]) -> Iterator[list[Any]]:
-    options = {
-        "sep": delimiter,
-        "names": list(numeric),
-        "skiprows": table.line_numbers[0] - 1,
-        "decimal": table.decimal,
-        "dtype": {name: float if kind else str for name, kind in numeric.items()},
-        "na_values": {name: _NULLS if kind else [] for name, kind in numeric.items()},
-        "keep_default_na": False,
-        "float_precision": "round_trip",
-    }
-    with pd.read_csv(path, chunksize=2**20 // len(numeric) + 1, **options) as frames:
-        for frame in frames:
-            if frame.index.dtype != np.int64 or frame.iloc[:, -1].isna().any():  # a line may be long, or short
-                raise ValueError("uneven lines")
-            yield [frame[name].to_numpy() if kind else frame[name].tolist() for name, kind in numeric.items()]
-
-# %% ../../nbs/formats/text.ipynb #b038fc82
-def _by_arrow(path: Path, delimiter: str, table: Table, numeric: dict[str, bool]) -> Iterator[list[Any]]:
-    arrow, size, skipped = needs("pyarrow.csv"), max(2**21, 2**10 * len(numeric)), table.line_numbers[0] - 1
+def _batches(path: Path, delimiter: str, table: Table, numeric: dict[str, bool]) -> Iterator[list[Any]]:
+    size, skipped = max(2**21, 2**10 * len(numeric)), table.line_numbers[0] - 1
     types = {name: "float64" if kind else "string" for name, kind in numeric.items()}
     reading = arrow.ReadOptions(
         use_threads=False, block_size=size, skip_rows=skipped, column_names=list(numeric)
@@ -82,7 +63,7 @@ def _by_arrow(path: Path, delimiter: str, table: Table, numeric: dict[str, bool]
             columns = zip(batch.columns, numeric.values())
             yield [each.to_numpy(zero_copy_only=False) if kind else each.to_pylist() for each, kind in columns]
 
-# %% ../../nbs/formats/text.ipynb #4e719d9a
+# %% ../../nbs/formats/text.ipynb #9c56ae35
 def _in_bulk(source: Source, delimiter: str, table: Table, n_lines: int) -> Table:
     "All of a file whose start is `table`. Raises ValueError if the rest is not as plain."
     numeric = [not parsed(table, j)[1].any() for j in range(len(table.columns))]
@@ -93,8 +74,7 @@ def _in_bulk(source: Source, delimiter: str, table: Table, n_lines: int) -> Tabl
     store, count = np.empty((n_lines - table.line_numbers[0] + 1, sum(numeric)), order="F"), 0
     lines = iter(store.T)
     columns: list[Any] = [next(lines) if kind else [] for kind in numeric]
-    parser = _by_arrow if importlib.util.find_spec("pyarrow") else _by_pandas
-    for batch in parser(source.path, delimiter, table, {str(j): kind for j, kind in enumerate(numeric)}):
+    for batch in _batches(source.path, delimiter, table, {str(j): kind for j, kind in enumerate(numeric)}):
         for column, part, kind in zip(columns, batch, numeric):
             if kind:
                 column[count : count + len(part)] = part

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['triples_in', 'as_ratings']
 
-# %% ../../nbs/formats/triples.ipynb #5b841bd5
+# %% ../../nbs/formats/triples.ipynb #c916d805
 import re
 from typing import Any
 
@@ -25,10 +25,10 @@ from sae_lit.formats.columns import (
 )
 from .sources import Source
 from .tables import NAMING, Table
-from ..foundations.checks import LabelledMatrix
 from ..foundations.compiling import Array
+from ..foundations.containers import LabelledMatrix
 
-# %% ../../nbs/formats/triples.ipynb #4f4fb6cc
+# %% ../../nbs/formats/triples.ipynb #11222091
 _MAX_INDEX = 10**8
 
 
@@ -56,8 +56,8 @@ def triples_in(table: Table, source: Source) -> Table | None:
     if roles := _by_role(table.names):
         order = roles + [j for j in order if j not in roles]
     if source.columns:
-        check_known("columns", source.columns, (table.names, len(table.columns)))
-        order = [min(places_of([name], table.names, len(table.columns))) for name in source.columns]
+        check_known("columns", source.columns, table.keys)
+        order = [min(places_of([name], table.keys)) for name in source.columns]
     table = table._replace(
         names=table.names and [table.names[j] for j in order], columns=[table.columns[j] for j in order]
     )
@@ -91,7 +91,7 @@ def _look_like_triples(table: Table) -> bool:
         raise ValueError("it may be user-item-rating lines or a matrix; say format='triples' or format='table'")
     return bool(stamped or ids.max() > _MAX_INDEX or grouped)
 
-# %% ../../nbs/formats/triples.ipynb #9ed4281c
+# %% ../../nbs/formats/triples.ipynb #6559dced
 def _index(column: Any, table: Table, as_names: bool, notes: list[str]) -> tuple[list[str], Array]:
     if not (as_names or isinstance(column, np.ndarray)):
         column = [re.sub(r"^(\d+)\.0+$", r"\1", cell) if cell.endswith("0") else cell for cell in column]
@@ -109,7 +109,7 @@ def _index(column: Any, table: Table, as_names: bool, notes: list[str]) -> tuple
         raise ValueError(f"line {line_of(gaps[0])} lacks its user or item")
     if strays:
         notes.append(
-            f"line {line_of(strays[0])}: {strays[0]!r} is no whole number like most ids, and was read as a name"
+            f"line {line_of(strays[0])}: {strays[0]!r} is no whole number like most ids; is it a name?"
         )
     whole = not (as_names or words)
     ordered = sorted(names, key=lambda name: (len(name.lstrip("0")), name.lstrip("0")) if whole else name)

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['content_digest', 'CacheFolder', 'choose_folder', 'cache_folder', 'caching_in']
 
-# %% ../../nbs/foundations/caching.ipynb #69ccd390
+# %% ../../nbs/foundations/caching.ipynb #924958ea
 import atexit
 import hashlib
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from typing import NamedTuple
 import numba
 from platformdirs import user_cache_path
 
-# %% ../../nbs/foundations/caching.ipynb #04021c39
+# %% ../../nbs/foundations/caching.ipynb #b39854ca
 def content_digest(package: Path) -> str:
     "A short name that changes whenever one of the package's modules does."
     sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
@@ -34,9 +35,12 @@ def _candidates() -> list[Path]:
     homes += [] if homes else [package / "__pycache__"]
     installation = "sae_lit-" + hashlib.sha256(bytes(package)).hexdigest()[:8]
     version = content_digest(package)
-    return [home / installation / version for home in (*homes, user_cache_path("sae_lit"))]
+    return [home / installation / version for home in (*homes, user_cache_path("sae_lit", appauthor=False))]
 
-# %% ../../nbs/foundations/caching.ipynb #85fefd4b
+# %% ../../nbs/foundations/caching.ipynb #3537fd90
+_LONGEST_NAME = 140  # that numba gives a file within the folder
+
+
 class CacheFolder(NamedTuple):
     path: Path | None  # None if nothing can be written anywhere
     lasts: bool  # beyond this process
@@ -45,8 +49,11 @@ class CacheFolder(NamedTuple):
 def _can_write(folder: Path) -> bool:
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
-            return bool(probe.write(b"?"))  # a full disk still makes empty files
+        probe = folder / os.urandom(_LONGEST_NAME // 2).hex()
+        try:
+            return bool(probe.write_bytes(b"?"))  # a full disk still makes empty files
+        finally:
+            probe.unlink(missing_ok=True)
     return False
 
 

@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['STRIP_CELLS', 'Stored', 'Stats', 'Panel', 'strips', 'read_only', 'gather', 'stats_of', 'compress', 'join_panels',
-           'Matrix', 'Dense', 'Transposed', 'shared_cells', 'Edited', 'Sparse', 'stacked']
+           'Matrix', 'Dense', 'Transposed', 'shared_cells', 'Edited', 'Sparse', 'stacked', 'fingerprint']
 
-# %% ../../nbs/foundations/matrices.ipynb #fc3410f9
+# %% ../../nbs/foundations/matrices.ipynb #992deeb2
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiling import Array, kernel
-from .short_lists import among
+from .short_lists import among, spaced
 from .threads import check_time, in_threads, slices
 
 # %% ../../nbs/foundations/matrices.ipynb #cdecfa51
@@ -418,3 +419,10 @@ def stacked(parts: Sequence[Matrix]) -> Matrix:
     if len(sparse) == len(parts) and len({str(part.fill) for part in sparse}) == 1:
         return Sparse(vstack([part.by_row for part in sparse], "csr"), sparse[0].fill)
     return Dense(np.vstack([part.take(*map(np.arange, part.shape)) for part in parts]))
+
+# %% ../../nbs/foundations/matrices.ipynb #f3176a76
+def fingerprint(matrix: Matrix) -> int:
+    rows, cols = spaced(matrix.shape[0], 128), spaced(matrix.shape[1], 1024)
+    return zlib.crc32(
+        (np.nan_to_num(matrix.take(rows, cols)) + 0.0).tobytes(), zlib.crc32(matrix.stats.row_counts.tobytes())
+    )

@@ -57,11 +57,12 @@ def takes_options(function: Function) -> Function:
     vars(with_defaults)["__signature__"] = signature.replace(parameters=named)
     return cast(Function, with_defaults)
 
-# %% ../../nbs/foundations/options.ipynb #a5829ea8
+# %% ../../nbs/foundations/options.ipynb #fa714f96
 class _ThreadOptions(TypedDict, total=False):
     random_state: Annotated[Any, Option(None, "An int or a Generator. It decides every random choice.")]
     n_jobs: Annotated[
-        int | None, Option(1, "Threads; -1 for every core. The result is the same for any number.")
+        int | None,
+        Option(1, "Threads; -1 for every core, -2 for all but one. The result is the same for any number."),
     ]
     progress: Annotated[
         bool | None, Option(None, "By default a bar shows after two seconds, if someone is watching.")

@@ -6,7 +6,8 @@
 __all__ = ['NORMS', 'Objective', 'error_norm', 'low_rankness', 'Verification', 'Submatrix', 'score_with', 'blocks_of',
            'check_source', 'to_frame', 'Decomposition']
 
-# %% ../../nbs/foundations/results.ipynb #bd447713
+# %% ../../nbs/foundations/results.ipynb #2137c546
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,8 +17,9 @@ from typing import Any
 import numpy as np
 from frozendict import frozendict
 
-from .checks import check_choice, is_number, label_array, open_matrix
+from .checks import check_choice, is_number, label_array
 from .compiling import Array
+from .containers import open_matrix
 from .frozen import Frozen, frozen, same
 from .limits import Limits, allowance_used, share_in
 from .matrices import Matrix, Sparse, shared_cells
@@ -345,7 +347,7 @@ def to_frame(blocks: Submatrix | Sequence[Submatrix] | None) -> Any:
     index = pd.RangeIndex(1, len(lines) + 1, name="pattern")
     return pd.DataFrame(lines, index, ["n_rows", "n_cols", *measures, "surprise"])
 
-# %% ../../nbs/foundations/results.ipynb #2fcb7f83
+# %% ../../nbs/foundations/results.ipynb #13810420
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(Frozen, Sequence[Submatrix]):
     """A sequence of `Submatrix` whose sum approximates the cells that they cover.
@@ -423,6 +425,14 @@ class Decomposition(Frozen, Sequence[Submatrix]):
         "The largest error of the sum on a covered cell."
         return error_norm(self._residual([pattern.values for pattern in self]), "max")
 
+    @cached_property
+    def coverage(self) -> float:
+        "The share of the input's cells that some pattern covers. The errors speak of no others."
+        covered = np.zeros([len(lines) for lines in self._lines], bool)
+        for pattern in self:
+            covered[shared_cells(*self._lines, pattern.rows, pattern.cols)[0]] = True
+        return int(covered.sum()) / math.prod(self.source_shape)
+
     def verify(self, X: Any) -> Verification:
         "Recompute the errors of the sum from `X` and the factors alone."
         matrix = _matching(X, self.source_shape, self.info)
@@ -441,4 +451,5 @@ class Decomposition(Frozen, Sequence[Submatrix]):
         shapes = (
             ", ".join(f"{each.shape[0]}×{each.shape[1]} rank {each.rank}" for each in self) or "no patterns"
         )
-        return f"Decomposition({shapes}; max error of the sum {self.max_error:.3g}{_allowance(self)})"
+        error = f"max error of the sum {self.max_error:.3g}{_allowance(self)}"
+        return f"Decomposition({shapes}; {100 * self.coverage:.3g}% of the cells covered, and there {error})"

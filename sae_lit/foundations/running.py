@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['announce', 'Runner']
 
-# %% ../../nbs/foundations/running.ipynb #ce530cfc
+# %% ../../nbs/foundations/running.ipynb #fe5e34ef
 import math
-import os
 import sys
 import threading
 import time
@@ -15,10 +14,13 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, partial
+from importlib import import_module
 from itertools import count
+from numbers import Integral
 from typing import Any, Self
 
-from .checks import as_matrix, check_count, check_positive, open_matrix
+from .checks import check_count, check_positive
+from .containers import as_matrix, check_unstored, open_matrix
 from .matrices import Matrix
 from .options import RunOptions
 from .threads import in_threads, until, using_threads
@@ -109,7 +111,13 @@ class _Watch:
         if self.late:
             warnings.warn("nothing was found before time_limit ended the search", RuntimeWarning, stacklevel=4)
 
-# %% ../../nbs/foundations/running.ipynb #2249275e
+# %% ../../nbs/foundations/running.ipynb #125f2e70
+def _thread_count(n_jobs: Any) -> int:
+    if isinstance(n_jobs, Integral) and int(n_jobs) < 0:
+        return max(import_module("joblib").cpu_count() + 1 + int(n_jobs), 1)
+    return check_count("n_jobs (unless negative, to count from all cores)", 1 if n_jobs is None else n_jobs)
+
+# %% ../../nbs/foundations/running.ipynb #c92319d7
 class _Run(_Watch):
     "The workers of one search."
 
@@ -121,8 +129,7 @@ class _Run(_Watch):
         progress: bool | None = None,
         time_limit: float | None = None,
     ) -> None:
-        n_jobs = (os.cpu_count() or 1) if n_jobs == -1 else 1 if n_jobs is None else n_jobs
-        n_jobs = check_count("n_jobs (unless -1, for every core)", n_jobs)
+        n_jobs = _thread_count(n_jobs)
         self._cluster = None if client is None else _Cluster(client)
         self.client = client
         n_jobs = n_jobs if client is None else max(n_jobs, min(32, sum(client.nthreads().values())))
@@ -140,6 +147,8 @@ class _Run(_Watch):
         if matrix.on_cluster:
             matrix.scheduler = self.client
         matrix = as_matrix(matrix, complete_for=complete_for)
+        if unstored is None and not complete_for and matrix is not X:
+            check_unstored(matrix)
         with until(self.deadline):
             matrix.prepare()
         return matrix

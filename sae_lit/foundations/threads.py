@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['until', 'check_time', 'in_threads', 'slices', 'using_threads']
 
-# %% ../../nbs/foundations/threads.ipynb #27b96f2d
+# %% ../../nbs/foundations/threads.ipynb #f3a146ef
 import math
 import threading
 import time
@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -64,8 +65,11 @@ def slices(length: int, most: int) -> list[slice]:
     count = max(1, -(-length // max(most, 1)))
     return [slice(length * part // count, length * (part + 1) // count) for part in range(count)]
 
-# %% ../../nbs/foundations/threads.ipynb #738b0e16
-_libraries = cache(ThreadpoolController)  # finding them takes longer than a small search
+# %% ../../nbs/foundations/threads.ipynb #03c499b5
+@cache  # finding them takes longer than a small search
+def _libraries() -> ThreadpoolController:
+    import_module("scipy.linalg")  # which brings a BLAS of its own, and would else come too late
+    return ThreadpoolController()
 
 
 @contextmanager

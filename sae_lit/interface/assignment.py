@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['verdicts_on', 'design_for', 'assign']
 
-# %% ../../nbs/interface/assignment.ipynb #6b4bf681
+# %% ../../nbs/interface/assignment.ipynb #b167199d
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,9 @@ import pandas as pd
 
 from ..formats.storage import Result
 from ..foundations.alignment import keys_of, note, places_among, repeated, some, with_notes
-from ..foundations.checks import as_matrix, is_sparse
+from ..foundations.checks import is_sparse
 from ..foundations.compiling import Array
+from ..foundations.containers import as_matrix
 from ..foundations.matrices import Matrix, strips
 from ..foundations.results import Submatrix, blocks_of
 from ..foundations.summaries import names

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['tolerance', 'count', 'main']
 
-# %% ../../nbs/interface/command_line.ipynb #d2e23965
+# %% ../../nbs/interface/command_line.ipynb #bfa5bd2a
 import argparse
 import json
 import os
@@ -20,7 +20,8 @@ import numpy as np
 
 from .. import __version__
 from ..formats.output import check_writable
-from ..foundations.checks import LabelledMatrix, as_matrix, check_seed
+from ..foundations.checks import check_seed
+from ..foundations.containers import LabelledMatrix, as_matrix
 from ..foundations.results import NORMS, Submatrix
 from ..foundations.summaries import GAP_TITLES, names, reading_in_words, summary
 from ..search.effects import feature_axis
@@ -98,7 +99,7 @@ def _add_search_flags(add: Callable[..., Any]) -> None:
     add("--effort", type=float, default=1.0, help="scales the work budget")
     add("--time-limit", type=float, metavar="SECONDS")
 
-# %% ../../nbs/interface/command_line.ipynb #874102c3
+# %% ../../nbs/interface/command_line.ipynb #0596d712
 def _add_reading_flags(add: Callable[..., Any]) -> None:
     add("--name", help="the sheet, variable or layer")
     add("--format", choices=("table", "triples", "named triples"))
@@ -114,12 +115,14 @@ def _add_reading_flags(add: Callable[..., Any]) -> None:
     add("--columns", nargs="+", action="extend", metavar="NAME", help="the columns that are data")
     add("--drop", nargs="+", action="extend", metavar="NAME", help="columns or rows to leave out")
     add("--missing", nargs="+", action="extend", metavar="CODE", help="what stands for a missing value")
+    add("--no-missing", dest="missing", action="store_const", const=[False], help="no number does")
 
-# %% ../../nbs/interface/command_line.ipynb #8b4f9078
+# %% ../../nbs/interface/command_line.ipynb #33fcdf2e
 def _add_partition_flags(add: Callable[..., Any]) -> None:
     add("--n-groups", type=count, default="auto", help="by default, chosen from the data")
     add("--rank", type=count, default="auto", help="of each block; by default, each gets its own")
     add("--axis", choices=("rows", "cols"), default="rows", help="the lines to split (default rows)")
+    add("--affine", action="store_true", help="the groups need not pass through the origin")
 
 
 def _add_shared_flags(command: argparse.ArgumentParser) -> None:
@@ -176,7 +179,7 @@ _SEARCHING = (
     "effort n_jobs time_limit"
 ).split()
 
-# %% ../../nbs/interface/command_line.ipynb #4091deb8
+# %% ../../nbs/interface/command_line.ipynb #5ad6ba16
 def _printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
@@ -186,7 +189,7 @@ def _with_flags(message: str) -> str:
         name, value = match[1].replace("_", "-"), match[2] or ""
         return {"True": f"--{name}", "False": f"--no-{name}"}.get(value, f"--{name} {value}".strip())
 
-    message = re.sub(rf"\b({'|'.join(_READING)})=(True|False|'[^']*')?", flag, message)
+    message = re.sub(rf"\b({'|'.join(_READING)}|unstored)=(True|False|'[^']*')?", flag, message)
     return _printable(
         message.replace("raise max_cells", "raise --max-cells").replace(
             "random_state (unless None or a Generator)", "--seed"
@@ -269,13 +272,14 @@ def _search(X: Any, seed: int, settings: dict[str, Any]) -> tuple[list[Submatrix
         print("warning:", _with_flags(str(warning.message)), file=sys.stderr)
     return blocks, any("time_limit" in str(warning.message) for warning in caught)
 
-# %% ../../nbs/interface/command_line.ipynb #317e4f44
+# %% ../../nbs/interface/command_line.ipynb #b30034ff
 def _read(options: argparse.Namespace) -> tuple[LabelledMatrix, Any]:
     "The matrix, and what is known of it, if that will be needed."
     from sae_lit.formats.files import read_matrix
 
     given, files, known = vars(options), (options.row_annotations, options.col_annotations, options.sets), None
-    X = read_matrix(options.file, **{name: given[name] for name in _READING if given[name] is not None})
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are printed as notes
+        X = read_matrix(options.file, **{name: given[name] for name in _READING if given[name] is not None})
     if options.out or any(files):
         from sae_lit.interface.report import known_of, prepare_folder
 
@@ -303,13 +307,15 @@ def _print_text(X: Any, blocks: list[Submatrix], tests: Any, described: str) -> 
     for number, block in enumerate(blocks, 1):
         _show(block, X, None if tests is None else findings_of(tests, number))
 
-# %% ../../nbs/interface/command_line.ipynb #82b3a19a
-def _covariates(wanted: list[str] | None, path: Path | None) -> Any:
+# %% ../../nbs/interface/command_line.ipynb #c82c5c44
+def _covariates(wanted: list[str] | None, path: Path | None, labels: Any) -> Any:
     if not (wanted and path):
         return wanted
     from sae_lit.formats.annotations import read_annotations
+    from sae_lit.foundations.knowledge import by_best_labels
 
-    table = read_annotations(path)
+    table = read_annotations(path, labels)
+    table = table if labels is None else by_best_labels(table, labels)
     if absent := [name for name in wanted if name not in table]:
         raise ValueError(f"{path.name} has no column {absent[0]!r} to use as a covariate")
     return table[wanted]
@@ -322,7 +328,7 @@ def _stability(X: LabelledMatrix, blocks: list[Submatrix], options: argparse.Nam
 
     return stability(X, blocks, options.stability, random_state=seed, n_jobs=options.n_jobs)
 
-# %% ../../nbs/interface/command_line.ipynb #fea31ec9
+# %% ../../nbs/interface/command_line.ipynb #8fba2cf4
 class _Outcome(NamedTuple):
     result: Sequence[Submatrix]
     described: str
@@ -333,8 +339,8 @@ class _Outcome(NamedTuple):
 def _found(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _Outcome:
     settings = {name: vars(options)[name] for name in _SEARCHING}
     covariates = {
-        "row_covariates": _covariates(options.row_covariates, options.row_annotations),
-        "col_covariates": _covariates(options.col_covariates, options.col_annotations),
+        "row_covariates": _covariates(options.row_covariates, options.row_annotations, X.row_labels),
+        "col_covariates": _covariates(options.col_covariates, options.col_annotations, X.col_labels),
     }
     blocks, late = _search(X, seed, settings | covariates | {"tol": _limits(options.tol)})
     described = f"{X.shape[0]}×{X.shape[1]} matrix, rank {options.rank}, tol {options.tol}, seed {seed}."
@@ -349,7 +355,9 @@ def _found(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _Outcom
 
 
 def _partitioned(X: LabelledMatrix, options: argparse.Namespace, seed: int) -> _Outcome:
-    settings = {name: vars(options)[name] for name in ("n_groups", "rank", "axis", "unstored", "n_jobs")}
+    settings = {
+        name: vars(options)[name] for name in ("n_groups", "rank", "axis", "affine", "unstored", "n_jobs")
+    }
     groups = partition(X, random_state=seed, **settings)
     described = (
         f"{X.shape[0]}×{X.shape[1]} matrix, seed {seed}. Groups: {len(groups)}. "

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['Trait', 'traits_of', 'table_of_tests', 'enrich']
 
-# %% ../../nbs/interface/enrichment.ipynb #e4b5f919
+# %% ../../nbs/interface/enrichment.ipynb #1de4fbf9
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +17,13 @@ from scipy import stats
 
 from ..formats.storage import Result
 from ..foundations.alignment import note, with_notes
-from ..foundations.checks import open_matrix
 from ..foundations.compiling import Array
+from ..foundations.containers import open_matrix
 from ..foundations.knowledge import as_knowledge, lined_up, lines_of_sets
 from ..foundations.results import Submatrix, blocks_of, check_source
 from ..search.effects import sample_axis
 
-# %% ../../nbs/interface/enrichment.ipynb #cf6a91cb
+# %% ../../nbs/interface/enrichment.ipynb #1359dc13
 class Trait(NamedTuple):
     annotation: Any
     value: Any  # the category or the set; None for a number
@@ -35,8 +36,11 @@ _MOST_CODES = 30  # more whole numbers than this are an age or a count, not batc
 
 
 def _traits(name: Any, column: pd.Series, notes: list[str]) -> list[Trait]:
-    if column.dtype.kind in "mM":
-        column = column.rank() + 0.25  # in order, and never taken for codes
+    kind = pd.api.types.infer_dtype(column.dropna().astype(object))
+    if kind == "decimal":
+        column = column.astype(object).where(column.notna()).astype(float)
+    if column.dtype.kind in "mM" or kind in ("date", "datetime", "time", "period"):
+        column = column.astype(object).rank() + 0.25  # in order, and never taken for codes
     if column.dtype.kind == "f":  # nullable floats keep NaN apart from their own NA
         column = pd.Series(column.to_numpy(float, na_value=np.nan))
     known, column = column.notna().to_numpy(), column.infer_objects()
@@ -62,10 +66,11 @@ def _traits(name: Any, column: pd.Series, notes: list[str]) -> list[Trait]:
         Trait(name, value, known, lines) for value, lines in groups.items() if 1 < len(lines) < known.sum()
     ]
 
-# %% ../../nbs/interface/enrichment.ipynb #4ceee79c
+# %% ../../nbs/interface/enrichment.ipynb #3bff4357
 def traits_of(X: Any, annotations: Any, axis: int, notes: list[str]) -> list[Trait]:
-    matrix, knowledge = open_matrix(X), as_knowledge(X, annotations, axis)
+    matrix = open_matrix(X)
     labels, length = matrix.col_labels if axis else matrix.row_labels, matrix.shape[axis]
+    knowledge = as_knowledge(X, annotations, axis, labels, length)
     if isinstance(knowledge, dict):
         everything, sets = np.ones(length, bool), lines_of_sets(knowledge, labels, length, notes)
         return [Trait("set", name, everything, lines) for name, lines in sets.items()]
@@ -103,9 +108,20 @@ def _over_representation(inside: Array, traits: list[Trait]) -> list[dict[str, A
     }
     return pd.DataFrame(table)[(members > 0) & (members < total)].to_dict("records")
 
-# %% ../../nbs/interface/enrichment.ipynb #818e5147
+# %% ../../nbs/interface/enrichment.ipynb #2d771513
+@lru_cache(64)
+def _rank_sum_tails(n: int, k: int) -> Array:
+    "The chance that the excess is at most 0, 1, 2, ..., up to the middle."
+    ways = np.eye(1, k * (n - k) // 2 + 2)[0]
+    for i in range(1, k + 1):
+        ways[n - k + i :] -= ways[: max(len(ways) - (n - k + i), 0)].copy()
+        for start in range(i):
+            ways[start::i] = ways[start::i].cumsum()
+    return ways.cumsum() / float(math.comb(n, k))
+
+# %% ../../nbs/interface/enrichment.ipynb #f2be5e53
 _FEWEST = 3  # lines in a group; with fewer, ranks can show next to nothing
-_EXACT_PAIRS = 1000
+_EXACT_PAIRS, _SMALL_GROUP = 1000, 8  # up to either, a normal curve is too rough
 
 
 class _Ranked:
@@ -128,6 +144,11 @@ class _Ranked:
             return min(1, 2 * len(tails) * min(tails))
         if count * (n - count) <= _EXACT_PAIRS:
             return stats.mannwhitneyu(self.values[places], np.delete(self.values, places)).pvalue
+        if min(count, n - count) <= _SMALL_GROUP and self.variance > 0.95 * (n + 1) / 12:  # with few ties
+            return min(
+                1,
+                2 * _rank_sum_tails(n, min(count, n - count))[math.ceil(count * (n - count) / 2 - abs(excess))],
+            )
         return math.erfc(max(abs(excess) - 0.5, 0) / math.sqrt(2 * count * (n - count) * self.variance))
 
     def test(self, places: Array) -> dict[str, Any] | None:

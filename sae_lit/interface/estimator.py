@@ -5,21 +5,34 @@
 # %% auto #0
 __all__ = ['checked_for', 'SampleAndExpand']
 
-# %% ../../nbs/interface/estimator.ipynb #c22bf405
+# %% ../../nbs/interface/estimator.ipynb #4c84f05a
 import warnings
 from typing import Any, Self
 
+import joblib
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, BiclusterMixin, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..foundations.checks import LabelledMatrix, as_matrix, is_auto, is_sparse, open_matrix, sound_sparse
+from ..foundations.alignment import keys_of
+from ..foundations.checks import is_auto, is_sparse, sound_sparse
 from ..foundations.compiling import Array
+from sae_lit.foundations.containers import (
+    LabelledMatrix,
+    as_matrix,
+    as_pandas,
+    labelled,
+    numeric_columns,
+    open_matrix,
+)
+from ..foundations.matrices import Matrix
 from ..foundations.options import documented
 from ..foundations.results import Submatrix
 from .assignment import design_for, verdicts_on
 from ..search.find_many import find_many
 from ..search.fitting.blocks import fit_of
+from ..search.layers.covariates import own_columns
 from ..search.membership import Verdicts
 from ..search.question import FindOptions
 
@@ -35,14 +48,30 @@ def _feature_names(blocks: list[Submatrix]) -> list[str]:
     numbered = enumerate(widths, 1)
     return [f"pattern{number}" + f"_{k + 1}" * (width > 1) for number, width in numbered for k in range(width)]
 
-# %% ../../nbs/interface/estimator.ipynb #40404546
+# %% ../../nbs/interface/estimator.ipynb #b1c5e96e
+def _check_labels(model: Any, X: Any, reset: bool) -> None:
+    frame = as_pandas(X)
+    labels = frame.columns if hasattr(frame, "iloc") else labelled(X).col_labels
+    keys = None if labels is None else keys_of(labels)
+    columns = range(labelled(X).shape[1]) if labels is None else labels
+    validate_data(model, pd.DataFrame(columns=columns), reset=reset, skip_check_array=True)
+    if reset:
+        model._column_keys = keys
+    known = getattr(model, "_column_keys", None)
+    if keys and known and keys != known and sorted(keys) == sorted(known):
+        raise ValueError("X has its columns in another order than at fit")
+
+
 def checked_for(model: BaseEstimator, X: Any, reset: bool) -> Any:
-    masked = np.ma.isMaskedArray(X) or isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X))
-    if (
-        masked
-        or isinstance(X, LabelledMatrix)
-        or any(hasattr(X, name) for name in ("obs_names", "columns", "dask"))
+    if reset:
+        vars(model).pop("_column_keys", None)
+    if isinstance(X, LabelledMatrix) or any(
+        hasattr(type(X), name) for name in ("obs_names", "columns", "dims")
     ):
+        _check_labels(model, X, reset)
+        return X
+    masked = np.ma.isMaskedArray(X) or isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X))
+    if masked or hasattr(X, "dask"):
         return validate_data(model, X, reset=reset, skip_check_array=True)
     if is_sparse(X):
         sound_sparse(X)
@@ -52,7 +81,38 @@ def checked_for(model: BaseEstimator, X: Any, reset: bool) -> Any:
     kinds = {"accept_sparse": ["csr", "csc", "coo"], "ensure_all_finite": "allow-nan"}
     return validate_data(model, X, reset=reset, **kinds, **least)
 
-# %% ../../nbs/interface/estimator.ipynb #05d86c3c
+# %% ../../nbs/interface/estimator.ipynb #7f370acf
+def _masks(blocks: list[Submatrix], X: Any) -> tuple[Array, Array]:
+    (n, m), frame = open_matrix(X).shape, as_pandas(X)
+    numeric = numeric_columns(frame) if hasattr(frame, "iloc") else np.ones(m, bool)
+    rows, cols = np.zeros((len(blocks), n), bool), np.zeros((len(blocks), len(numeric)), bool)
+    for i, block in enumerate(blocks):
+        rows[i, block.rows] = cols[i, np.flatnonzero(numeric)[block.cols]] = True
+    return rows, cols
+
+# %% ../../nbs/interface/estimator.ipynb #3d10b6ac
+def _identity_of(X: Any) -> str:
+    return joblib.hash(labelled(X).values)
+
+
+def _covariates_for(model: Any, X: Any, new: Matrix) -> Any:
+    given = model.row_covariates
+    if given is None or _identity_of(X) == model._training_rows:
+        return given
+    if isinstance(given, str) or own_columns(X, given, 0) is not given:
+        return given
+    if (
+        hasattr(given, "iloc")
+        and new.row_labels is not None
+        and set(keys_of(new.row_labels)) <= set(keys_of(given.index))
+    ):
+        return given
+    raise ValueError(
+        "row_covariates describes the training rows by position, so it cannot serve other rows; "
+        "give it and X the same labels, or name a column of text or categories in X"
+    )
+
+# %% ../../nbs/interface/estimator.ipynb #96924db3
 class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
     """Biclusters that are close to low rank, and a transformer that scores rows against them.
 
@@ -118,16 +178,15 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
         if is_auto(self.axis) and self.background != "rows":  # scikit-learn's samples are rows
             options["axis"] = "rows"
         self.patterns_ = find_many(X, **options)
-        self.rows_, self.columns_ = (np.zeros((len(self.patterns_), side), bool) for side in np.shape(X))
-        for i, block in enumerate(self.patterns_):
-            self.rows_[i, block.rows] = self.columns_[i, block.cols] = True
+        self.rows_, self.columns_ = _masks(self.patterns_, X)
+        self._training_rows = None if self.row_covariates is None else _identity_of(X)
         return self
 
     def transform(self, X: Any) -> Array:
         "How much of each pattern each row has. With no pattern, one column of zeros."
         check_is_fitted(self)
         new, notes = as_matrix(checked_for(self, X, reset=False), self.unstored, least=1), list[str]()
-        design = design_for(X, new, self.patterns_, 0, self.row_covariates)
+        design = design_for(X, new, self.patterns_, 0, _covariates_for(self, X, new))
         features = list(map(_features, self.patterns_, verdicts_on(new, self.patterns_, 0, notes, design)))
         for each in notes:
             warnings.warn(each, stacklevel=2)
@@ -147,7 +206,7 @@ class SampleAndExpand(BiclusterMixin, TransformerMixin, BaseEstimator):
             raise ValueError(
                 f"data has shape {matrix.shape}, but the model was fitted to {self.patterns_[i].source_shape}"
             )
-        return matrix.take(*self.get_indices(i))
+        return matrix.take(self.patterns_[i].rows, self.patterns_[i].cols)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -5,20 +5,21 @@
 # %% auto #0
 __all__ = ['LowRankImputer']
 
-# %% ../../nbs/interface/imputer.ipynb #6345be88
+# %% ../../nbs/interface/imputer.ipynb #26ae4b27
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ..foundations.checks import as_matrix, is_sparse
+from ..foundations.checks import is_sparse
+from ..foundations.containers import as_matrix, as_pandas
 from ..foundations.options import LocalOptions, documented
 from ..foundations.running import Runner
 from .estimator import checked_for
-from ..search.impute import filled_like, learn_filler
+from ..search.impute import check_fillable, filled_like, learn_filler, warn_of_guesses
 
-# %% ../../nbs/interface/imputer.ipynb #f2a94c95
+# %% ../../nbs/interface/imputer.ipynb #6b9e60bd
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill the gaps of rows from the low-rank structure, local and global, of the rows seen in `fit`.
 
@@ -58,8 +59,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         X = checked_for(self, X, reset=False)
         with Runner("transform", self.n_jobs, progress=False):
-            plain = X if is_sparse(X) or isinstance(X, np.ndarray) else None
-            return filled_like(plain, as_matrix(X, self.unstored, least=1), self.filler_)
+            matrix, frame = as_matrix(X, self.unstored, least=1), as_pandas(X)
+            check_fillable(matrix)
+            warn_of_guesses(matrix, self.filler_)
+            if hasattr(frame, "iloc") and frame.shape != matrix.shape:  # its text stays
+                return filled_like(frame, matrix, self.filler_)
+            return filled_like(X if is_sparse(X) or isinstance(X, np.ndarray) else None, matrix, self.filler_)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['markers']
 
-# %% ../../nbs/interface/markers.ipynb #1554d82b
+# %% ../../nbs/interface/markers.ipynb #2941be14
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..formats.storage import Result
-from ..foundations.checks import as_matrix, check_choice, check_count
+from ..foundations.checks import check_choice, check_count
 from ..foundations.compiling import Array
+from ..foundations.containers import as_matrix
 from ..foundations.results import Submatrix, blocks_of, check_source
 from ..foundations.short_lists import among
 from ..search.effects import feature_axis, reading_for

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PAGE_START', 'findings_of', 'page_of']
 
-# %% ../../nbs/interface/page.ipynb #bb7ccb6b
+# %% ../../nbs/interface/page.ipynb #dc923474
 import base64
 import io
 import warnings
@@ -18,7 +18,7 @@ import pandas as pd
 from jinja2 import Environment
 from matplotlib.figure import Figure
 
-from ..foundations.checks import open_matrix
+from ..foundations.containers import open_matrix
 from ..foundations.results import Submatrix
 from ..foundations.summaries import GAP_TITLES, names, summary
 from .plots import plot_block, plot_matrix, plot_profiles

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['z_scores', 'strip_table', 'plot_matrix', 'plot_block', 'plot_profiles', 'plot_frontier']
 
-# %% ../../nbs/interface/plots.ipynb #2898bede
+# %% ../../nbs/interface/plots.ipynb #27707f7a
 import warnings
 from collections.abc import Sequence
 from itertools import cycle
@@ -20,8 +20,9 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import ScaledTranslation
 
 from ..formats.storage import Result
-from ..foundations.checks import as_matrix, check_choice, open_matrix
+from ..foundations.checks import check_choice
 from ..foundations.compiling import Array
+from ..foundations.containers import as_matrix, open_matrix
 from ..foundations.knowledge import as_knowledge, lined_up, lines_of_sets
 from ..foundations.matrices import Matrix
 from ..foundations.results import NORMS, Submatrix, blocks_of, check_source
@@ -133,12 +134,12 @@ def _standardised(matrix: Matrix, blocks: list[Submatrix], rows: Array, cols: Ar
     reading = reading_for(blocks, matrix) if is_read else next(readings_of(matrix, axis=matrix.sample_axis))
     return z_scores(matrix, reading, rows, cols)
 
-# %% ../../nbs/interface/plots.ipynb #633f1478
+# %% ../../nbs/interface/plots.ipynb #97ec794e
 def strip_table(X: Any, matrix: Matrix, annotations: Any, axis: int) -> pd.DataFrame:
     if annotations is None or annotations is False:
         return pd.DataFrame()
     labels, length, notes = matrix.col_labels if axis else matrix.row_labels, matrix.shape[axis], list[str]()
-    table = as_knowledge(X, None if annotations is True else annotations, axis)
+    table = as_knowledge(X, None if annotations is True else annotations, axis, labels, length)
     if isinstance(table, dict):
         sets = lines_of_sets(table, labels, length, notes)
         table = pd.DataFrame({name: np.isin(np.arange(length), lines) for name, lines in sets.items()})

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['REPORT_FILES', 'Known', 'known_of', 'tests_of', 'prepare_folder', 'write_report']
 
-# %% ../../nbs/interface/report.ipynb #f5d427af
+# %% ../../nbs/interface/report.ipynb #a0d3a1ec
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,7 +19,7 @@ from ..formats.annotations import read_annotations, read_sets
 from ..formats.output import check_writable, draft_in, replace_together, temporary, uninterrupted
 from ..formats.storage import load, save
 from ..foundations.alignment import keys_of
-from ..foundations.checks import LabelledMatrix
+from ..foundations.containers import LabelledMatrix
 from ..foundations.knowledge import lined_up
 from ..foundations.results import Submatrix, to_frame
 from ..foundations.summaries import names
@@ -29,7 +29,7 @@ from .enrichment import Trait, table_of_tests, traits_of
 from .page import PAGE_START, page_of
 from .strips import MOST_STRIPS
 
-# %% ../../nbs/interface/report.ipynb #7b030fa7
+# %% ../../nbs/interface/report.ipynb #56f4af1e
 class Known(NamedTuple):
     traits: list[list[Trait]]  # of the rows, and of the columns
     tables: list[Any]  # the same, lined up, to draw
@@ -41,8 +41,8 @@ def known_of(
 ) -> Known:
     known, labels = Known([[], []], [None, None], []), (X.row_labels, X.col_labels)
     sources: list[Any] = [
-        (0, rows and read_annotations(rows), rows),
-        (1, cols and read_annotations(cols), cols),
+        (0, rows and read_annotations(rows, labels[0]), rows),
+        (1, cols and read_annotations(cols, labels[1]), cols),
     ]
     if sets:
         members = set[str]().union(*(families := read_sets(sets)).values())

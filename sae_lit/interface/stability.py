@@ -109,7 +109,7 @@ def _check_repeatable(blocks: list[Submatrix], length: int, noun: str) -> None:
     if length < 5:
         raise ValueError(f"stability needs at least 5 {noun} to draw from, and X has {length}")
 
-# %% ../../nbs/interface/stability.ipynb #c8ee7002
+# %% ../../nbs/interface/stability.ipynb #bda1991a
 @takes_options
 def stability(
     X: Any, result: Result, n_resamples: int = 20, axis: str = "auto", **options: Unpack[RunOptions]
@@ -148,7 +148,7 @@ def stability(
         return pd.DataFrame(columns=columns)
     with Runner.of("stability", options) as runner, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the strongest pattern")  # the search itself has said so
-        check_source(blocks, matrix := runner.open(X, blocks[0].info.get("unstored")))
+        check_source(blocks, matrix := runner.open(X, blocks[0].info.get("unstored", "zero")))
         side = sample_axis(blocks, axis, matrix)
         _check_repeatable(blocks, matrix.shape[side], ("rows", "columns")[side])
         draws, method = _draws(matrix.shape, side, count, seed), blocks[0].info["method"]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_patterns']
 
-# %% ../../nbs/interface/summary_figure.ipynb #9a1ba1b0
+# %% ../../nbs/interface/summary_figure.ipynb #aa9f5ae2
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -13,8 +13,9 @@ import numpy as np
 from matplotlib.colors import to_rgba
 
 from ..formats.storage import Result
-from ..foundations.checks import as_matrix, check_count
+from ..foundations.checks import check_count
 from ..foundations.compiling import Array
+from ..foundations.containers import as_matrix
 from ..foundations.results import Submatrix, blocks_of, check_source
 from ..foundations.short_lists import spaced
 from .plots import strip_table, z_scores

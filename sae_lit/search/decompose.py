@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['decompose']
 
-# %% ../../nbs/search/07_decompose.ipynb #c7ee10cb
+# %% ../../nbs/search/07_decompose.ipynb #fd27681e
 import math
 import sys
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from ..foundations.running import Runner
 from .answer import result_of, with_complements
 from .fitting.blocks import as_submatrix
 from .fitting.fits import Fit, refit, residual_of
-from .fitting.settings import SWEEPS
+from .fitting.settings import STANDS_OUT, SWEEPS
 from .layers.layers import Layer
 from .merging import Finding, standing_out
 from .question import PatternOptions, Question, ask, describe, most_patterns
@@ -38,20 +38,22 @@ from sae_lit.search.within.sums import (
     with_tame_gaps,
 )
 
-# %% ../../nbs/search/07_decompose.ipynb #0f04d341
-def _stopped(runner: Runner, n_found: int, count: int) -> dict[str, str]:
+# %% ../../nbs/search/07_decompose.ipynb #ffdee248
+def _stopped(runner: Runner, n_found: int, count: int, must_stand_out: bool = True) -> dict[str, str]:
     "Return the entry of `info` that says why there are no more patterns."
-    return {
-        "stopped": "time_limit" if runner.late else "n_patterns" if n_found == count else "nothing stands out"
-    }
+    lacking = "nothing stands out" if must_stand_out else "nothing more fits"
+    return {"stopped": "time_limit" if runner.late else "n_patterns" if n_found == count else lacking}
 
-# %% ../../nbs/search/07_decompose.ipynb #20bc4851
+# %% ../../nbs/search/07_decompose.ipynb #8b0efe65
 def _sum_within(
     frame: Frame, ranks: Sequence[int], runner: Runner, count: int, info: dict[str, Any]
 ) -> Decomposition:
     "Return up to `count` patterns whose sum is within the frame's tolerance, in the user's units."
     matrix, request, way = frame
-    goal, found = request.goal, dict(enumerate(patterns_within(matrix, request, ranks, runner, count)))
+    goal, is_open = request.goal, count == most_patterns("auto")
+    found = dict(
+        enumerate(patterns_within(matrix, request, ranks, runner, count, STANDS_OUT if is_open else -math.inf))
+    )
     fits = fitted_together(matrix, found, request._replace(goal=goal._replace(deadline=math.inf)), runner)
     fits = with_tame_gaps(matrix, fits, dict.fromkeys(fits, goal))
     info, patterns = info | {"tol_met": goal.tol}, []
@@ -62,7 +64,7 @@ def _sum_within(
     if way:
         info |= {"tol": way.limits.name, "tol_met": way.limits.name}
     result = Decomposition(
-        tuple(frame.restored(patterns)), matrix.shape, info | _stopped(runner, len(found), count)
+        tuple(frame.restored(patterns)), matrix.shape, info | _stopped(runner, len(found), count, is_open)
     )
     while (result.allowance_used or 0) > 1:  # by rounding, on the way back
         result = replace(result, patterns=result.patterns[:-1])

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['saved_covariates', 'is_group', 'Verdicts', 'judge']
 
-# %% ../../nbs/search/11_membership.ipynb #aced0fb5
+# %% ../../nbs/search/11_membership.ipynb #7d55006a
 from typing import NamedTuple
 
 import numpy as np
 
 from ..foundations.compiling import Array
 from ..foundations.results import Submatrix
-from .fitting.blocks import crossing_lines, fit_of
+from .fitting.blocks import crossing_lines, fit_of, saved_record
 from .fitting.fits import Fit, fit_rows
 from .fitting.lines import LineRule
 from .fitting.robust_fits import robust_rows
@@ -35,7 +35,7 @@ def is_group(block: Submatrix, axis: int) -> bool:
     "Whether the block is a group of a partition, and so competes with others for the lines of `axis`."
     return "subspace.basis" in block.scoring and block.info["axis"] == ("rows", "cols")[axis]
 
-# %% ../../nbs/search/11_membership.ipynb #44d0ccab
+# %% ../../nbs/search/11_membership.ipynb #31386354
 class Verdicts(NamedTuple):
     "What `judge` says of some new lines. Each field has an entry, or a row, for each line."
 
@@ -48,7 +48,7 @@ class Verdicts(NamedTuple):
 
 def _judge_group(block: Submatrix, fit: Fit, cells: Array) -> Verdicts:
     "The verdicts of one group of a partition on the rows `cells`, whatever other groups make of them."
-    subspace = Subspace(block.scoring["subspace.basis"], float(block.scoring["subspace.noise"]))
+    subspace = saved_record(block, "subspace", Subspace)
     (score, member), observed = subspace.judge(cells), (cells == cells).sum(axis=1)
     weights = np.where((observed > block.rank)[:, None], fit_rows(cells, fit.right, block.rank), np.nan)
     error = np.fmax.reduce(np.abs(cells - weights @ fit.right.T), axis=1)

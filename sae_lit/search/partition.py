@@ -5,90 +5,125 @@
 # %% auto #0
 __all__ = ['partition']
 
-# %% ../../nbs/search/09_partition.ipynb #f62f451e
+# %% ../../nbs/search/09_partition.ipynb #e41af356
 from typing import Any, Unpack
 
 import numpy as np
 
-from ..foundations.checks import check_choice, check_count, check_rank, check_seed, is_auto
+from ..foundations.checks import check_choice, check_count, check_flag, check_rank, check_seed, is_auto
 from ..foundations.compiling import Array
-from ..foundations.matrices import Matrix
+from ..foundations.matrices import Dense, Matrix
 from ..foundations.options import LocalOptions, takes_options
 from ..foundations.results import Decomposition, Submatrix
 from ..foundations.running import Runner
-from ..foundations.short_lists import spaced
+from ..foundations.short_lists import spaced, thinned
 from .filling.filling import filler_of
-from .fitting.blocks import as_submatrix, crossing
+from .fitting.blocks import as_submatrix, crossing, flattened
 from .fitting.fits import Fit, fit_rows, fresh_fit, refit
 from .fitting.gaps import tamed
 from .fitting.ranks import briefest_rank
-from .fitting.settings import MOST_RANK
+from .fitting.settings import MOST_RANK, RANK_SWEEPS
+from .groups.settings import LOUD
 from .groups.sorting import best_sorting
-from .groups.strays import Subspace, labels_of, subspaces_of
-from .question import unstored_of
+from .groups.strays import Subspace, labels_of, lifted, subspace_of, subspaces_of
+from .question import source_of
 
-# %% ../../nbs/search/09_partition.ipynb #1cb555b3
+# %% ../../nbs/search/09_partition.ipynb #29a13086
 _SAMPLE, _ROWS_PER_GROUP = 1000, 40
 _MOST_GROUPS, _FEWEST_ROWS = 16, 8
 
 
-def _learnt(side: Matrix, n_groups: int | None, rank: int | None, seed: int) -> list[Subspace]:
+def _learnt(
+    side: Matrix, n_groups: int | None, rank: int | None, seed: int, affine: bool = False
+) -> list[Subspace]:
     "The subspaces of the groups in a sample of the rows of `side`. None leaves the count or the rank open."
     usable = np.flatnonzero(side.stats.row_counts)
     if len(usable) < 2:
         return []
     size = min(len(usable), max(_SAMPLE, _ROWS_PER_GROUP * (n_groups or 0)))
     drawn = np.sort(np.random.default_rng(seed).choice(usable, size, replace=False))
-    sample, most = side.take(drawn, np.arange(side.shape[1])), min(MOST_RANK, side.shape[1] - 1)
+    sample, most = side.take(drawn, np.arange(side.shape[1])), min(MOST_RANK, side.shape[1] - 1) + affine
     if np.isnan(sample).any():
-        most = max(1, min(most, int(np.median((sample == sample).sum(axis=1))) // 2))
+        most = max(1, min(most, int(np.median((sample == sample).sum(axis=1))) // 2)) + affine
         sample = filler_of(sample, seed).fill(sample)
     counts = [n_groups] if n_groups else range(1, min(_MOST_GROUPS, size // _FEWEST_ROWS) + 2)
-    return subspaces_of(sample, best_sorting(sample, counts[:_MOST_GROUPS], rank, most))
+    is_constant = np.ptp(sample, axis=0) == 0
+    origin = sample.mean(axis=0) if affine else sample[0] * (is_constant & ~is_constant.all())
+    lift = float(np.linalg.norm(sample.std(axis=0))) * affine
+    sample = lifted(sample, origin, lift)
+    sorting = best_sorting(sample, counts[:_MOST_GROUPS], rank and rank + affine, most)
+    return [each._replace(origin=origin, lift=lift) for each in subspaces_of(sample, sorting)]
 
-# %% ../../nbs/search/09_partition.ipynb #2102f24c
-def _fit(side: Matrix, rows: Array, rank: int) -> Fit:
+# %% ../../nbs/search/09_partition.ipynb #26d2ac9d
+def _rare_group(side: Matrix, subspaces: list[Subspace]) -> list[Subspace]:
+    "One more subspace in a list, if the rows that fit none of `subspaces` share one."
+    rows, cols = map(np.arange, side.shape)
+    parts = side.map_strips(
+        lambda strip: np.min([each.loudness(strip) for each in subspaces], axis=0), rows, cols
+    )
+    loud = side.take(thinned(rows[np.concatenate(parts) > LOUD**2], _SAMPLE), cols)
+    first = subspaces[0]
+    loud = lifted(loud[~np.isnan(loud).any(axis=1)], first.origin, first.lift)
+    if len(loud) < 2 * _FEWEST_ROWS:
+        return []
+    rare = subspace_of(loud, np.ones(len(loud)), max(each.basis.shape[1] for each in subspaces))
+    is_quiet = rare.noise < LOUD * min(each.noise for each in subspaces)
+    return [rare._replace(origin=first.origin, lift=first.lift)] if is_quiet else []
+
+# %% ../../nbs/search/09_partition.ipynb #7c43fc57
+def _fit(side: Matrix, rows: Array, rank: int, affine: bool = False) -> Fit:
     "A least-squares fit of `rows` on all the columns, at `rank`, tamed if they have gaps."
     cols = np.arange(side.shape[1])
     window = side.take(rows, cols)
     part = window[spaced(len(rows), _SAMPLE)]
-    if np.isnan(window).any():
-        right = fresh_fit(part, rows[: len(part)], cols, (rank, rank), sweeps=24).right
-        return tamed(window, refit(window, Fit(rows, cols, fit_rows(window, right, rank), right, (rank, rank))))
+    if affine or np.isnan(window).any():
+        free = rank, rank + affine
+        right = fresh_fit(part, rows[: len(part)], cols, free, RANK_SWEEPS).right
+        return tamed(window, refit(window, Fit(rows, cols, fit_rows(window, right, rank), right, free)))
     right = np.linalg.svd(part, full_matrices=False).Vh[:rank].T
     return Fit(rows, cols, window @ right, right, (rank, rank))
 
-# %% ../../nbs/search/09_partition.ipynb #4dd4ac22
+# %% ../../nbs/search/09_partition.ipynb #b11db232
 def _block(matrix: Matrix, fit: Fit, subspace: Subspace, info: dict[str, Any]) -> Submatrix:
     "A group's `fit` as a block of the user's matrix, with the `subspace` that judges new lines."
     fit = fit.T if info["axis"] == "cols" else fit
-    scoring = crossing(matrix, fit.rows, fit.cols) | {
-        "subspace.basis": subspace.basis,
-        "subspace.noise": subspace.noise,
-    }
+    scoring = crossing(matrix, fit.rows, fit.cols) | flattened(subspace=subspace._asdict())
     return as_submatrix(matrix, fit, None, scoring, **info, kind="group")
+
+
+def _own_rank(side: Matrix, rows: Array, affine: bool) -> int:
+    "The briefest rank of a group, beside its mean if it is `affine`."
+    cols = np.arange(side.shape[1])
+    if not affine:
+        return briefest_rank(side, rows, cols)
+    window = side.take(thinned(rows, _SAMPLE), cols)
+    centred = Dense(window - np.ma.masked_invalid(window).mean(axis=0).filled(0))
+    return max(briefest_rank(centred, np.arange(len(window)), cols), 1)
 
 
 def _blocks(matrix: Matrix, n_groups: int | None, rank: int | None, info: dict[str, Any]) -> list[Submatrix]:
     "The blocks of the partition, the largest first: learn the groups, label every line, and fit each group."
     side, blocks = matrix.T if info["axis"] == "cols" else matrix, []
-    if not (subspaces := _learnt(side, n_groups, rank, info["seed"])):
+    if not (subspaces := _learnt(side, n_groups, rank, info["seed"], info["affine"])):
         return []
     all_rows, all_cols = map(np.arange, side.shape)
+    subspaces += _rare_group(side, subspaces) if side.shape[0] > _SAMPLE else []
     labels = np.concatenate(side.map_strips(lambda strip: labels_of(strip, subspaces), all_rows, all_cols))
-    for number, subspace in enumerate(subspaces):
+    for number, subspace in enumerate(subspaces[:n_groups]):
         rows = np.flatnonzero(labels == number)
-        if len(rows) > (rank or 1) and (own := rank or briefest_rank(side, rows, all_cols)):
-            blocks.append(_block(matrix, _fit(side, rows, own), subspace, info))
+        if len(rows) > (rank or 1) and (own := rank or _own_rank(side, rows, info["affine"])):
+            blocks.append(_block(matrix, _fit(side, rows, own, info["affine"]), subspace, info))
     return sorted(blocks, key=lambda block: -block.values.size)
 
-# %% ../../nbs/search/09_partition.ipynb #5aa48f1b
+# %% ../../nbs/search/09_partition.ipynb #45a2892c
 @takes_options
 def partition(
     X: Any,
     n_groups: int | str = "auto",
     rank: int | str = "auto",
     axis: str = "rows",
+    *,
+    affine: bool = False,
     **options: Unpack[LocalOptions],
 ) -> Decomposition:
     """Split the rows of `X` into blocks that are each close to low rank on all the columns.
@@ -105,6 +140,8 @@ def partition(
         "auto" gives each block the rank that describes it most briefly, up to 12.
     axis : "rows" or "cols"
         The lines to split.
+    affine : bool
+        Whether a group may miss the origin. Its block then has offsets.
     {options}
 
     Examples
@@ -123,5 +160,9 @@ def partition(
             raise ValueError(f"n_groups is {count}, but a group needs two {axis} and X has {length} in all")
         fixed = None if is_auto(rank) else check_rank(rank, matrix.shape)
         info = {"method": "partition", "n_groups": count or "auto", "rank": fixed or "auto", "axis": axis}
-        info |= {"seed": check_seed(options["random_state"]), **unstored_of(matrix)}
+        info |= {
+            "affine": check_flag("affine", affine),
+            "seed": check_seed(options["random_state"]),
+            **source_of(matrix),
+        }
         return Decomposition(tuple(_blocks(matrix, count, fixed, info)), matrix.shape, info)

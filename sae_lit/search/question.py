@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['COVARIATE_OPTIONS', 'BlockOptions', 'SweepOptions', 'PatternOptions', 'FindOptions', 'Question', 'ask',
-           'most_patterns', 'unstored_of', 'describe']
+           'most_patterns', 'source_of', 'describe']
 
-# %% ../../nbs/search/01_question.ipynb #6ea249d9
+# %% ../../nbs/search/01_question.ipynb #19279858
 import math
 import sys
 from collections.abc import Iterator, Mapping
@@ -19,6 +19,7 @@ from ..foundations.alignment import axis_of
 from sae_lit.foundations.checks import (
     check_choice,
     check_count,
+    check_flag,
     check_positive,
     check_rank,
     check_seed,
@@ -26,7 +27,7 @@ from sae_lit.foundations.checks import (
     is_auto,
 )
 from ..foundations.limits import Limits, limits_in
-from ..foundations.matrices import Matrix, Sparse
+from ..foundations.matrices import Matrix, Sparse, fingerprint
 from ..foundations.options import LocalOptions, Option, RunOptions, defaults_of
 from ..foundations.results import NORMS, Objective
 from .fitting.lines import Form, LineRule
@@ -157,14 +158,7 @@ def _covariates(X: Any, matrix: Matrix, options: Mapping[str, Any]) -> Sides:
     )
     return by_row, by_col
 
-# %% ../../nbs/search/01_question.ipynb #f70a0325
-def _check_flag(name: str, value: Any) -> bool:
-    "Return `value` if it is True or False."
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
+# %% ../../nbs/search/01_question.ipynb #6a5bd700
 def _sample_axis(matrix: Matrix, options: Mapping[str, Any]) -> int | None:
     "Return the side that holds the samples, by the user's word or else the container's; None if neither says."
     axis = check_choice("axis", options["axis"], ("auto", "rows", "cols"))
@@ -182,7 +176,7 @@ def _form(matrix: Matrix, rank: Any, options: Mapping[str, Any]) -> Form:
     "Return the checked form of the blocks."
     return Form(
         check_rank(1 if is_auto(rank) else rank, matrix.shape),
-        (0, 1) if _check_flag("affine", options["affine"]) else (),
+        (0, 1) if check_flag("affine", options["affine"]) else (),
         _least_shape(options["min_shape"], matrix.shape),
         LineRule(check_share("min_observed", options["min_observed"])),
     )
@@ -220,10 +214,10 @@ def ask(X: Any, matrix: Matrix, rank: Any = 1, tol: Any = "auto", **given: Any) 
         bare_squares=bool(tol) and options["min_shape"] is not None,
         covariates=covariates,
         axis=_sample_axis(matrix, options),
-        counts=None if is_auto(options["counts"]) else _check_flag("counts (unless 'auto')", options["counts"]),
+        counts=None if is_auto(options["counts"]) else check_flag("counts (unless 'auto')", options["counts"]),
     )
 
-# %% ../../nbs/search/01_question.ipynb #6cd00373
+# %% ../../nbs/search/01_question.ipynb #97c840dd
 def most_patterns(n_patterns: Any) -> int:
     "Return the most patterns to look for: the checked `n_patterns`, or a number never reached for 'auto'."
     if is_auto(n_patterns):
@@ -231,9 +225,10 @@ def most_patterns(n_patterns: Any) -> int:
     return check_count("n_patterns (unless 'auto')", n_patterns)
 
 
-def unstored_of(matrix: Matrix) -> dict[str, str]:
-    "Return the entries of `info` that `verify` needs to read the user's matrix as the search did."
-    return {"unstored": "missing"} if isinstance(matrix, Sparse) and np.isnan(matrix.fill) else {}
+def source_of(matrix: Matrix) -> dict[str, Any]:
+    "Return the entries of `info` by which the user's matrix is known again, and read as the search did."
+    has_gaps = isinstance(matrix, Sparse) and np.isnan(matrix.fill)
+    return {"fingerprint": fingerprint(matrix)} | ({"unstored": "missing"} if has_gaps else {})
 
 
 def describe(matrix: Matrix, question: Question, method: str) -> dict[str, Any]:
@@ -250,5 +245,5 @@ def describe(matrix: Matrix, question: Question, method: str) -> dict[str, Any]:
         **{name: getattr(question, name) for name in plain},
         **{name: side.terms for name, side in zip(COVARIATE_OPTIONS, question.covariates) if side},
         **({} if question.axis is None else {"axis": ("rows", "cols")[question.axis]}),
-        **unstored_of(matrix),
+        **source_of(matrix),
     }

@@ -58,7 +58,7 @@ def fit_of(block: Submatrix, axis: int) -> Fit:
     fit = Fit(block.rows, block.cols, left.copy(), right.copy(), free)
     return fit.T if axis else fit
 
-# %% ../../../nbs/search/fitting/06_blocks.ipynb #1c95c719
+# %% ../../../nbs/search/fitting/06_blocks.ipynb #8681a46c
 def crossing(matrix: Matrix, rows: Array, cols: Array) -> dict[str, Array]:
     "Return the entries of a result's `scoring` that name the sorted lines on which new lines are judged."
     scoring = {"rows": rows, "cols": cols}
@@ -76,7 +76,9 @@ def flattened(**parts: Mapping[str, Any]) -> dict[str, Any]:
 
 def saved_record(block: Submatrix, part: str, kind: Any) -> Any:
     "Return the named tuple of this `kind` that the block's `scoring` holds as `part`."
-    return kind(*(block.scoring[f"{part}.{name}"] for name in kind._fields))
+    return kind(
+        **{name: block.scoring[key] for name in kind._fields if (key := f"{part}.{name}") in block.scoring}
+    )
 
 
 def crossing_lines(block: Submatrix, axis: int) -> tuple[Array, Array | None]:

@@ -4,15 +4,17 @@
 
 # %% auto #0
 __all__ = ['VECTORS_PER_GROUP', 'STEPS_PER_DOUBLING', 'AMONG_COUNTS', 'WITHIN_COUNT', 'MOST_LEAK', 'COMPONENTS_PER_GROUP',
-           'PASSES', 'RARE', 'LOUD', 'FOLDS', 'SINGLE_ROUNDING', 'LEAST_SQUARE']
+           'BLIND_SEEDS', 'PASSES', 'RARE', 'LOUD', 'SPARE_GAIN', 'FOLDS', 'SINGLE_ROUNDING', 'LEAST_SQUARE']
 
-# %% ../../../nbs/search/groups/00_settings.ipynb #bc0d3573
+# %% ../../../nbs/search/groups/00_settings.ipynb #ec3cabdb
 VECTORS_PER_GROUP, STEPS_PER_DOUBLING = 12, 3  # the ladder of ranks at which a split is sought
 AMONG_COUNTS, WITHIN_COUNT = 3, 2  # times the least leak, up to which a split stays on the shortlist
 MOST_LEAK = 0.05  # under it the rows fall apart, and are split in any case
 COMPONENTS_PER_GROUP = 24  # in which rows are sorted
+BLIND_SEEDS = 8  # for each count, where there are too few dimensions for affinities
 PASSES = 6  # of sorting; only a bad seed needs more
 RARE, LOUD = 1e-4, 4.0  # a stray is so rare under normal noise, and has so many times the variance
+SPARE_GAIN = 1.25  # axes that lower the median misfit by less serve only a few rows
 FOLDS = 4  # for a noise that is measured on held-out rows
 SINGLE_ROUNDING = 1e-6  # below this, cuts and gaps are the rounding of single precision
 LEAST_SQUARE = 1e-20  # a smaller squared distance is rounding

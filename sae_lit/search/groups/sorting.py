@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Sorting', 'sorted_from', 'best_sorting']
 
-# %% ../../../nbs/search/groups/02_sorting.ipynb #b8010958
+# %% ../../../nbs/search/groups/02_sorting.ipynb #d8cf1f25
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ...foundations.compiling import Array
 from ...foundations.threads import in_threads
 from ..fitting.ranks import description_lengths
 from ..fitting.settings import MOST_RANK
-from .settings import COMPONENTS_PER_GROUP, LEAST_SQUARE, MOST_LEAK, PASSES
+from .settings import BLIND_SEEDS, COMPONENTS_PER_GROUP, LEAST_SQUARE, MOST_LEAK, PASSES
 from .subspaces import Split, directions, splits_of
 
 # %% ../../../nbs/search/groups/02_sorting.ipynb #126c254e
@@ -83,7 +83,17 @@ def _best_by_count(points: Array, splits: list[Split], rank: int | None, most: i
     sortings = in_threads(lambda seed: sorted_from(points, seed, rank, most), seeds.values())
     return {int(each.labels.max()) + 1: each for each in sorted(sortings, key=lambda each: -each.cost)}
 
-# %% ../../../nbs/search/groups/02_sorting.ipynb #310d6937
+# %% ../../../nbs/search/groups/02_sorting.ipynb #ca322075
+def _blind_splits(left: Array, counts: set[int]) -> list[Split]:
+    "Splits by random directions, for each of `counts` whose planes could not be independent in so few axes."
+    rng, centred = np.random.default_rng(0), left - left.mean(axis=0)
+    crowded = [count for count in sorted(counts) if left.shape[1] < 2 * count] * BLIND_SEEDS
+    return [
+        Split((centred @ rng.normal(size=(left.shape[1], count))).argmax(axis=1), count, np.inf)
+        for count in crowded
+    ]
+
+# %% ../../../nbs/search/groups/02_sorting.ipynb #a0311a0b
 def best_sorting(rows: Array, counts: Sequence[int], rank: int | None, most: int) -> Sorting:
     """The briefest split of complete `rows` into any of `counts` groups.
 
@@ -96,6 +106,7 @@ def best_sorting(rows: Array, counts: Sequence[int], rank: int | None, most: int
     if real < 2 or not several:
         return whole
     splits = splits_of(left[:, :real], several)
+    splits += _blind_splits(left[:, :real], {split.n_groups for split in splits})
     best = _best_by_count(left * strengths, splits, rank, most)
     if 1 not in counts:
         return best[max(best)]

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Terms', 'Sides', 'Covariates', 'predicted', 'is_known', 'own_columns', 'covariates_of']
 
-# %% ../../../nbs/search/layers/01_covariates.ipynb #d31853e6
+# %% ../../../nbs/search/layers/01_covariates.ipynb #74d8cea7
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...foundations.compiling import Array
+from ...foundations.containers import open_matrix
 from ...foundations.matrices import Matrix
 from .settings import MOST_CODES, PREDICTED, SPARE_LINES
 
@@ -66,7 +67,7 @@ def is_known(sides: Sides, rows: Array, cols: Array) -> bool:
     pairs = ((side, lines) for side, lines in zip(sides, (rows, cols)) if side)
     return any(predicted(side.basis(), np.isin(np.arange(len(side.values)), lines)) for side, lines in pairs)
 
-# %% ../../../nbs/search/layers/01_covariates.ipynb #b900dad8
+# %% ../../../nbs/search/layers/01_covariates.ipynb #c732aa07
 def own_columns(X: Any, given: Any, axis: int) -> Any:
     "Return the annotations of `X` that `given` names, or `given` itself if it is not such names."
     import os
@@ -74,19 +75,19 @@ def own_columns(X: Any, given: Any, axis: int) -> Any:
     names = [given] if isinstance(given, str) else given
     if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
         return given
-    places = ("obs", "row_annotations") if axis == 0 else ("var", "col_annotations")
-    tables = (getattr(X, place, None) for place in places if not hasattr(X, "iloc"))
-    table = next((each for each in tables if hasattr(each, "iloc")), None)
+    from sae_lit.foundations.knowledge import own_annotations
+
+    table = own_annotations(X, axis)
     absent = [name for name in names if table is None or name not in table]
     if not absent and table is not None:
         return table[list(names)]
-    if len(names) == np.shape(X)[axis] or (isinstance(given, str) and os.path.exists(given)):
+    if len(names) == open_matrix(X, least=1).shape[axis] or (isinstance(given, str) and os.path.exists(given)):
         return given
     raise ValueError(
         f"X has no annotation {absent[0]!r} of its {('rows', 'columns')[axis]} to use as a covariate"
     )
 
-# %% ../../../nbs/search/layers/01_covariates.ipynb #a920d15c
+# %% ../../../nbs/search/layers/01_covariates.ipynb #aa6cb8ca
 def _table(given: Any, matrix: Matrix, axis: int) -> Any:
     "Return the `given` covariates as a data frame with a complete row for each line along `axis`."
     import pandas as pd
@@ -97,7 +98,9 @@ def _table(given: Any, matrix: Matrix, axis: int) -> Any:
     labels = matrix.col_labels if axis else matrix.row_labels
     try:
         if isinstance(
-            table := given if getattr(given, "ndim", 1) == 2 else as_knowledge(None, given, axis),
+            table := given
+            if getattr(given, "ndim", 1) == 2
+            else as_knowledge(None, given, axis, labels, length),
             dict | np.ndarray,
         ):
             table = pd.DataFrame(table)

@@ -144,7 +144,7 @@ def accepted(shape: tuple[int, int], fit: Fit, cuts: tuple[Cut, Cut]) -> Tight |
         else None
     )
 
-# %% ../../../nbs/search/tight/02_expansion.ipynb #16b1ea23
+# %% ../../../nbs/search/tight/02_expansion.ipynb #1e976477
 def _is_ordinary(side: Side, fit: Fit) -> bool:
     "Decide whether the block's rows are about as noisy as elsewhere, or mostly lie on a floor or at zero."
     part = fit.part(*(spaced(length, JUDGING_LINES) for length in fit.shape))
@@ -152,8 +152,11 @@ def _is_ordinary(side: Side, fit: Fit) -> bool:
     around = side.matrix.take(part.rows, np.union1d(part.cols, side.excerpt[1]))
     errors = np.nan_to_num(np.abs(residuals(inside, part))) - finest_tolerance(side.matrix.stats.scale)
     on_floor = around.size > inside.size and 2 * np.mean(inside == np.fmin.reduce(around, axis=1)[:, None]) > 1
+    on_steps = errors.max() > 0 and np.mean(np.diff(np.sort(inside)) == 0) > 2 / 3
     at_zero = median(np.abs(part.left @ part.right.T).ravel()) < median(errors.ravel())
-    return bool(on_floor or at_zero or SMOOTH_GAP * quietness(side.matrix, fit, side.excerpt[1]) > 1)
+    return bool(
+        on_floor or on_steps or at_zero or SMOOTH_GAP * quietness(side.matrix, fit, side.excerpt[1]) > 1
+    )
 
 
 def _has_gaps(cuts: list[Cut]) -> bool:

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['Frame', 'frames_of']
 
-# %% ../../../nbs/search/within/12_own_units.ipynb #35a4dc03
+# %% ../../../nbs/search/within/12_own_units.ipynb #fa4a50ce
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...foundations.checks import as_matrix
 from ...foundations.compiling import Array
+from ...foundations.containers import as_matrix
 from ...foundations.limits import Limits
 from ...foundations.matrices import Matrix, Sparse
 from ...foundations.results import Submatrix

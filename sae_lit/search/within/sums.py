@@ -197,17 +197,17 @@ def _next_pattern(rest: Matrix, request: Request, ranks: Sequence[int], runner: 
                 best, most = Pattern(core.fit, wide, goal.tol, core.surprise), score
     return best
 
-# %% ../../../nbs/search/within/11_sums.ipynb #8a5404ec
+# %% ../../../nbs/search/within/11_sums.ipynb #90033c7d
 def patterns_within(
-    matrix: Matrix, request: Request, ranks: Sequence[int], runner: Runner, count: int
+    matrix: Matrix, request: Request, ranks: Sequence[int], runner: Runner, count: int, least: float = -math.inf
 ) -> list[Pattern]:
-    "Up to `count` patterns, each found in what those before it leave. All but the first must stand out."
+    "Up to `count` patterns, each found in what earlier ones leave, with a surprise over `least`."
     rest, found = matrix, list[Pattern]()
     while len(found) < count and not runner.late:
         with runner.step(len(found), count):
             reseeded = request._replace(seed=random_key(request.seed, len(found)))
             pattern = _next_pattern(rest, reseeded, ranks, runner)
-        if pattern is None or (found and pattern.surprise <= STANDS_OUT):
+        if pattern is None or (found and pattern.surprise <= least):
             break
         found.append(pattern)
         scales = request.goal.scales_on(pattern.wide)
