@@ -71,6 +71,11 @@ def test_the_advice_reaches_each_table_and_never_stacks_them():
     assert len(set(sums)) == 3
 
 
+def test_a_total_is_known_by_either_column_of_names(written):
+    table = sl.read_matrix(written("part,land,a,b\n,x,1,2\n,y,3,4\n,z,5,7\nTotal,,9,13\n"))
+    assert table.row_labels == ["x", "y", "z"]
+
+
 def test_pages_of_one_table_are_joined(written):
     assert sl.read_matrix(written("n,a,b\nx,1,2\ny,3,4\n\nn,a,b\nz,5,6\nw,7,9\n")).shape == (4, 2)
 
@@ -94,6 +99,7 @@ def test_a_bad_first_rating_is_no_header(word, written):
         ("Geneid,chr,start,end,length,a,b\ng1,1,5,9,5,3,4\ng2,X,7,20,14,0,8\n", ["a", "b"]),
         ("name,start,end,length,a,b\ng1,5,9,5,3,4\ng2,7,20,14,0,8\n", ["a", "b"]),
         ("n,a,b\nstd::vector::at,1,2\nstd::map::find,3,4\n", ["a", "b"]),
+        ("n;a;b;c\nx;0,5;1.5;2.5\ny;1,5;2.25;4.5\n", ["a", "b", "c"]),
         ("when,wind,rain\nTS,m/s,mm\nx,1,2\ny,3,4\nz,5,7\n", ["wind", "rain"]),
         (
             "Site,Meadow\nHeight,12.5\n\nwhen,wind,rain,sun\nx,1,2,3\ny,3,4,8\nz,5,7,1\n",

@@ -24,7 +24,7 @@ from ..foundations.alignment import keys_of
 from ..foundations.compiling import Array
 from ..foundations.containers import LabelledMatrix
 
-# %% ../../nbs/formats/columns.ipynb #15c5cdd8
+# %% ../../nbs/formats/columns.ipynb #bacc2f6c
 def texts_of(column: Any) -> list[str]:
     if not isinstance(column, np.ndarray):
         return list(column)
@@ -40,6 +40,8 @@ def parsed(table: Table, j: int, codes: Sequence[Any] = ()) -> tuple[Array, Arra
         values, text = numbers(
             ("" if cell in words else cell for cell in column) if words else column, table.decimal
         )
+        if 2 * text.sum() > len(text) and all(map(is_figure, compress(column, text))):  # in the other notation
+            values, text = numbers(column, "." if table.decimal == "," else ",")
     if words:
         values[np.isin(values, [code for word in words if (code := number(word)) is not None])] = np.nan
     return values, text
@@ -74,7 +76,7 @@ def starts_with_count(table: Table) -> bool:
     start = number(texts_of(table.columns[0][:1])[0], table.decimal)
     return start in (0, 1) and bool((np.diff(parsed(table, 0)[0]) == 1).all())
 
-# %% ../../nbs/formats/columns.ipynb #54ac8020
+# %% ../../nbs/formats/columns.ipynb #e6b9c7b5
 def _is_even(values: Array) -> bool:
     steps = np.diff(values)
     return len(steps) >= 10 and steps[0] != 0 and np.allclose(steps, steps[0], atol=0)
@@ -93,10 +95,10 @@ def _label_column(table: Table, row_labels: Any) -> int | None:
     headed = corner == "" or (
         corner and NAMING.fullmatch(corner) and (text.any() or not (values % 1 > 0).any())
     )
-    first = range(min(len(table.columns), 4))
-    if corner and [j for j in first if _is_even(parsed(table, j)[0])] == [0] and len(first) > 2:
+    first = range(len(table.columns))
+    if corner and [j for j in first[:4] if _is_even(parsed(table, j)[0])] == [0] and len(first) > 2:
         return 0
-    naming = [j for j in first if is_text(table, j) or (headed and j == 0)]
+    naming = [j for j in (*first[:4], *first[-4:]) if is_text(table, j) or (headed and j == 0)]
     distinct = (j for j in naming if 2 * len(set(table.columns[j])) > len(values) + 1)
     return next(distinct, 0 if 0 in naming else None)
 
@@ -320,13 +322,13 @@ def _data_rows(values: Array, rows: list[str] | None, source: Source) -> Array:
             kept[places[list(_totals([rows[i] for i in places], values[kept], "row", source.notes))]] = False
     return kept
 
-# %% ../../nbs/formats/columns.ipynb #197eb202
+# %% ../../nbs/formats/columns.ipynb #eb6e2a2b
 def _row_names(table: Table, source: Source) -> tuple[int | None, list[str] | None]:
     "The column that holds them, and the names."
     label, guessed = _label_column(table, source.row_labels), source.row_labels is None
     if label is None or (guessed and table.names and table.names[label] in (source.columns or ())):
         return None, None
-    rows = texts_of(table.columns[label])
+    rows = [own or first for own, first in zip(texts_of(table.columns[label]), texts_of(table.columns[0]))]
     if rows and guessed and all(map(is_figure, rows[:50])):
         source.notes.append(
             "took the first column's numbers for row names; row_labels=False reads them as values"
