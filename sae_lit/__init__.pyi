@@ -22,11 +22,13 @@ from .interface.plots import plot_matrix as plot_matrix
 from .interface.plots import plot_profiles as plot_profiles
 from .interface.stability import stability as stability
 from .interface.summary_figure import plot_patterns as plot_patterns
+from .interface.violations import violations as violations
 from .paper_method import sample_and_expand as sample_and_expand
 from .paper_method import sample_and_expand_many as sample_and_expand_many
 from .problem import largest_row_subset as largest_row_subset
 from .search.decompose import decompose as decompose
 from .search.find import find as find
+from .search.find_laws import find_laws as find_laws
 from .search.find_many import find_many as find_many
 from .search.impute import impute as impute
 from .search.partition import partition as partition

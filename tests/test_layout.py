@@ -16,7 +16,7 @@ from sae_lit.search.question import FindOptions
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["foundations", "", "search", "formats", "interface", "experiments"]  # "" is the paper
-STAGES = ["fitting", "seeds", "within", "tight", "layers", "groups", "filling"]  # of the search
+STAGES = ["fitting", "seeds", "within", "tight", "layers", "laws", "groups", "filling"]  # of the search
 ENGINES = set(STAGES[2:])
 PARTS = ["[0-9]*", "search/00*", *(f"search/{stage}/*" for stage in STAGES), "search/0[1-9]*", "search/1*"]
 CHAPTERS = [path for part in PARTS for path in sorted(ROOT.glob(f"nbs/{part}.ipynb"))]

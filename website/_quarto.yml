@@ -57,6 +57,7 @@ website:
           - { section: Within a tolerance, contents: "nbs/search/within/*.ipynb" }
           - { section: Tight blocks, contents: "nbs/search/tight/*.ipynb" }
           - { section: Layers, contents: "nbs/search/layers/*.ipynb" }
+          - { section: Laws, contents: "nbs/search/laws/*.ipynb" }
           - { section: Partitions, contents: "nbs/search/groups/*.ipynb" }
           - { section: Filling, contents: "nbs/search/filling/*.ipynb" }
           - section: Entry points

@@ -6,7 +6,7 @@
 __all__ = ['NORMS', 'Objective', 'error_norm', 'low_rankness', 'Verification', 'Submatrix', 'score_with', 'blocks_of',
            'check_source', 'to_frame', 'Decomposition']
 
-# %% ../../nbs/foundations/results.ipynb #2137c546
+# %% ../../nbs/foundations/results.ipynb #5dfd28f0
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,6 +20,7 @@ from frozendict import frozendict
 from .checks import check_choice, is_number, label_array
 from .compiling import Array
 from .containers import open_matrix
+from .equations import Equation, equations_of
 from .frozen import Frozen, frozen, same
 from .limits import Limits, allowance_used, share_in
 from .matrices import Matrix, Sparse, shared_cells
@@ -131,7 +132,7 @@ class _Errors(_Residuals):
         values = self._without_outliers(self.values)
         return low_rankness(np.where(np.isnan(values), self.approximation(), values))
 
-# %% ../../nbs/foundations/results.ipynb #9cdd4b40
+# %% ../../nbs/foundations/results.ipynb #3a7186bd
 @dataclass(frozen=True, eq=False, repr=False)
 class Submatrix(_Errors):
     """A block of a matrix with a low-rank approximation of it.
@@ -222,6 +223,10 @@ class Submatrix(_Errors):
         holds = all(error <= self.error(norm) * (1 + 1e-9) for error, norm in zip(errors, NORMS))
         holds = holds and ("tol_met" in self.info or self._allowance_used(values, self._residual(values)) <= 1)
         return Verification(holds and self._agrees_with(values), *errors)
+
+    def equations(self) -> list[Equation]:
+        "The block as equations among its columns. Each holds on the rows that have its terms. Not for a layer."
+        return list(equations_of(self))
 
     def to_frame(self) -> Any:
         "A pandas table with one line per cell: its position, labels, value, approximation and residual."

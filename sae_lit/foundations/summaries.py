@@ -5,8 +5,11 @@
 # %% auto #0
 __all__ = ['GAP_TITLES', 'names', 'reading_in_words', 'summary', 'cell_table']
 
-# %% ../../nbs/foundations/summaries.ipynb #3b62361d
+# %% ../../nbs/foundations/summaries.ipynb #dda8a945
 from collections.abc import Mapping
+from itertools import islice
+
+from .equations import equations_of
 
 # %% ../../nbs/foundations/summaries.ipynb #f96131a2
 from typing import TYPE_CHECKING, Any
@@ -57,10 +60,11 @@ GAP_TITLES = {"present_in_members": "seen only here", "missing_in_members": "mis
 def _telling_gaps(block: "Submatrix", most: int) -> dict[str, str]:
     return {title: _listed(block.info[key], most) for key, title in GAP_TITLES.items() if key in block.info}
 
-# %% ../../nbs/foundations/summaries.ipynb #37b5ebdc
+# %% ../../nbs/foundations/summaries.ipynb #223d729e
 _KINDS = {
     "layer": "layer: added on top of the noise, which stays",
     "gradient": "gradient: its samples are one end of a continuum, and no group apart",
+    "law": "law: an equation among a few columns",
     "group": "group: one part of a partition",
 }
 
@@ -97,11 +101,30 @@ def _relative_error(block: "Submatrix") -> float | None:
     return float(np.median(np.sqrt(errors[sizes > 0] / sizes[sizes > 0]))) if sizes.any() else None
 
 
+_SHOWN_EQUATIONS = 4
+
+
+def _in_equations(block: "Submatrix") -> dict[str, str]:
+    if "complete_rows" in block.info:
+        count, total = len(block.rows), block.info["complete_rows"]
+        return {
+            "law": str(block.equations()[0]),
+            "holds": f"on {count:,} of the {total:,} rows that have its columns",
+        }
+    if len(set(names(block, 1))) < block.shape[1]:
+        return {}
+    shown = list(map(str, islice(equations_of(block), _SHOWN_EQUATIONS + 1)))
+    more = ["more in equations()"] * (len(shown) > _SHOWN_EQUATIONS)
+    return {"equations": "; ".join(shown[:_SHOWN_EQUATIONS] + more)} if shown else {}
+
+
 def summary(block: "Submatrix", most_names: int = 8) -> dict[str, str]:
     "A few lines of plain text about a block."
     (a, b), (n, m) = block.shape, block.source_shape
     offsets = "" if block.row_offsets is None and block.col_offsets is None else " plus offsets"
     lines = {"block": f"{a}×{b} in {n}×{m}, rank {block.rank}{offsets}"}
+    if block.info.get("kind") != "layer":
+        lines |= _in_equations(block)
     for axis, title in enumerate(("rows", "columns")):
         lines[title] = _listed(_in_order(block, axis), most_names)
     lines["error"] = (

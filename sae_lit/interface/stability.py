@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stability']
 
-# %% ../../nbs/interface/stability.ipynb #5343521d
+# %% ../../nbs/interface/stability.ipynb #2fed871c
 import inspect
 import warnings
 from typing import Any, NamedTuple, Unpack
@@ -22,17 +22,19 @@ from ..foundations.results import Submatrix, blocks_of, check_source
 from ..foundations.running import Runner
 from ..search.decompose import decompose
 from ..search.effects import sample_axis
+from ..search.find_laws import find_laws
 from ..search.find_many import find_many
 from ..search.membership import saved_covariates
 from ..search.partition import partition
 from ..search.question import COVARIATE_OPTIONS
 
-# %% ../../nbs/interface/stability.ipynb #ade76539
+# %% ../../nbs/interface/stability.ipynb #a01b414f
 _SEARCHES: dict[str, Any] = {
     "find": find_many,
     "find_many": find_many,
     "decompose": decompose,
     "partition": partition,
+    "find_laws": find_laws,
 }
 _SPARE_PATTERNS = 3
 
@@ -43,6 +45,7 @@ def _settings(blocks: list[Submatrix], lines: list[Array]) -> dict[str, Any]:
     settings = {
         name: value for name, value in info.items() if name in accepted and name not in COVARIATE_OPTIONS
     }
+    settings |= {"tol": info["cell_tol"]} if "cell_tol" in info else {}
     if "n_patterns" in accepted:
         settings["n_patterns"] = len(blocks) + _SPARE_PATTERNS
     if info["method"] == "decompose" and info["rank"] != "auto":
@@ -88,7 +91,7 @@ def _agreement(
     pairs = [(_shared(lines[1 - side], other[1 - side]), _jaccard(samples, other[side])) for other in found]
     return max(pairs, key=lambda pair: pair[0] * pair[1], default=(0.0, 0.0))
 
-# %% ../../nbs/interface/stability.ipynb #d8900d31
+# %% ../../nbs/interface/stability.ipynb #de231b9e
 _ENOUGH = 20  # samples; of a small study more than half is drawn, or the search would lack the power
 
 
@@ -102,7 +105,11 @@ def _draws(shape: tuple[int, int], axis: int, count: int, seed: int) -> list[lis
 def _check_repeatable(blocks: list[Submatrix], length: int, noun: str) -> None:
     if blocks[0].info.get("method") not in _SEARCHES:
         raise ValueError(f"stability can repeat only {', '.join(_SEARCHES)}")
-    if blocks[0].limits is not None or blocks[0].info.get("objective") == "callable":
+    if (
+        blocks[0].limits is not None
+        or "callable" == blocks[0].info.get("objective")
+        or blocks[0].info.get("cell_tol") == "per column"
+    ):
         raise ValueError(
             "stability cannot repeat a search with an array for tol, or with a function for objective"
         )

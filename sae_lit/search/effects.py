@@ -44,7 +44,7 @@ def reading_for(blocks: Sequence[Submatrix], matrix: Matrix, axis: str = "auto")
     covariates = saved_covariates(blocks[0], 0), saved_covariates(blocks[0], 1)
     return next(readings_of(matrix, info.get("background", "both"), covariates, side, info.get("counts")))
 
-# %% ../../nbs/search/12_effects.ipynb #7e757912
+# %% ../../nbs/search/12_effects.ipynb #1fdcb3b1
 class Effects(NamedTuple):
     "A signed effect and a probability of membership for each line of one side, and the effects' unit."
 
@@ -66,7 +66,7 @@ def effects_of(block: Submatrix, axis: int) -> Effects:
     effects = np.copysign(sizes, fit.left[:, 0] * np.copysign(1, fit.right[:, 0].sum()))
     if "row_gauge.chances" in scoring:
         return Effects(effects, scoring["col_gauge.chances" if axis else "row_gauge.chances"], "data")
-    by_tolerance = block.info.get("tol", "auto") != "auto" or "delta" in block.info
+    by_tolerance = block.info.get("tol", "auto") != "auto" or "delta" in block.info or "law.subject" in scoring
     return Effects(effects, np.ones(len(effects)) if by_tolerance else unknown, "data")
 
 # %% ../../nbs/search/12_effects.ipynb #5379b2e9

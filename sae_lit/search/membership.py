@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['saved_covariates', 'is_group', 'Verdicts', 'judge']
 
-# %% ../../nbs/search/11_membership.ipynb #7d55006a
+# %% ../../nbs/search/11_membership.ipynb #23606bad
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from .fitting.lines import LineRule
 from .fitting.robust_fits import robust_rows
 from .fitting.settings import TINY
 from .groups.strays import Subspace
+from .laws.results import rule_of
 from .layers.covariates import Covariates
 from .layers.rules import judge_layer
 from .question import COVARIATE_OPTIONS
@@ -54,7 +55,20 @@ def _judge_group(block: Submatrix, fit: Fit, cells: Array) -> Verdicts:
     error = np.fmax.reduce(np.abs(cells - weights @ fit.right.T), axis=1)
     return Verdicts(member, score, error, weights, observed)
 
-# %% ../../nbs/search/11_membership.ipynb #0150939c
+# %% ../../nbs/search/11_membership.ipynb #7f746f2b
+def _judge_law(block: Submatrix, axis: int, cells: Array) -> Verdicts:
+    "The verdicts of a law on the rows `cells`. A row that breaks it scores its reach over its miss."
+    if axis:
+        raise ValueError("a law judges new rows, and no columns; say axis='rows'")
+    rule = rule_of(block)
+    misses, reach, moved = rule.judge(cells)
+    obeying, errors = np.abs(misses) <= reach, np.abs(cells - moved).max(axis=1)
+    scores = np.divide(reach, np.abs(misses), out=np.ones(len(cells)), where=~obeying)
+    return Verdicts(
+        obeying, scores, errors, np.delete(moved, rule.subject, axis=1), (cells == cells).sum(axis=1)
+    )
+
+
 def judge(block: Submatrix, axis: int, window: Array, present: Array, design: Array | None = None) -> Verdicts:
     """Decide whether each new line belongs to `block`, and give its score, error and weights.
 
@@ -67,6 +81,8 @@ def judge(block: Submatrix, axis: int, window: Array, present: Array, design: Ar
     observed, counted = (cells == cells).sum(axis=1), (np.abs(cells) > 0).sum(axis=1)
     if is_group(block, axis):
         return _judge_group(block, fit, cells)
+    if "law.subject" in block.scoring:
+        return _judge_law(block, axis, cells)
     if "layer.flipped" in block.scoring:
         member, score = judge_layer(block, axis, window, design, saved_covariates(block, 1 - axis))
         weights, counted = fit_rows(cells, fit.right, fit.free[0]), observed
