@@ -16,6 +16,7 @@ from .interface.enrichment import enrich as enrich
 from .interface.estimator import SampleAndExpand as SampleAndExpand
 from .interface.imputer import LowRankImputer as LowRankImputer
 from .interface.markers import markers as markers
+from .interface.equation_figure import plot_equation as plot_equation
 from .interface.plots import plot_block as plot_block
 from .interface.plots import plot_frontier as plot_frontier
 from .interface.plots import plot_matrix as plot_matrix

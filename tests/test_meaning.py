@@ -216,7 +216,7 @@ def test_the_command_line_tests_and_reports(tmp_path, monkeypatch, capsys):
     [pattern] = json.loads(capsys.readouterr().out)["patterns"]
     assert {each["value"] for each in pattern["enriched"]} >= {"=ill", "<img>", "True", None}
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert "state = =ill (20 of its 20 columns" in page and "&lt;img&gt;" in page and "<img>" not in page
+    assert "state = =ill (20 of its 20 samples" in page and "&lt;img&gt;" in page and "<img>" not in page
     assert "'=ill" in set(pd.read_csv("out/enrichment.csv").value)
     assert (
         main(f"{command} --row-annotations known.tsv".split()) == 2 and "known.tsv" in capsys.readouterr().err

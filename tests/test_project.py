@@ -33,6 +33,11 @@ def test_examples_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
+def test_the_readme_shows_what_its_example_prints(capsys):
+    exec(examples_in(PAGES[0]), {})
+    assert f"```text\n{capsys.readouterr().out}```" in PAGES[0].read_text("utf-8")
+
+
 def test_links_lead_somewhere():
     pages = {path: path.read_text("utf-8") for path in PAGES}
     for path in ROOT.glob("nbs/**/[!.]*.ipynb"):

@@ -163,8 +163,8 @@ def test_the_report_shows_the_figure_gaps_and_stability(tmp_path, capsys):
     [pattern] = json.loads(capsys.readouterr().out)["patterns"]
     assert (pattern["present_in_members"], pattern["missing_in_members"]) == (["P30"], ["P31"])
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert page.index("leading features") < page.index("Pattern 1") < page.index("of 2 random subsets")
-    assert "It allowed for run" in page and "came back in only" not in page
+    assert page.index("Pattern 1") < page.index("2 of 2 random subsets") < page.index("leading features")
+    assert "It allowed for run" in page and ">solid</mark>" in page
     assert "Seen only here</th><td>P30" in page and pattern["stability"] > 0.8
     assert {"effect", "probability"} <= set(pd.read_csv(tmp_path / "out/members.csv"))
 

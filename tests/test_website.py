@@ -14,13 +14,20 @@ ROOT = Path(__file__).parent.parent
 
 def test_every_page_of_the_sidebar_is_gathered(tmp_path):
     builder.gather(tmp_path)
-    listed = re.findall(r"[\w/*\[\]-]+\.(?:ipynb|md)\b", (tmp_path / "_quarto.yml").read_text())
-    assert len(listed) > 30 and all(any(tmp_path.glob(pattern)) for pattern in listed)
+    listed = re.findall(
+        r"[\w/*-]+\.(?:ipynb|md)\b", (tmp_path / "_quarto.yml").read_text().partition("sidebar:")[2]
+    )
+    assert len(listed) > 100 and all((tmp_path / name).is_file() for name in listed)
+    assert "[`tol`](../reference/options/tol.md)" in (tmp_path / "docs/tolerance.md").read_text("utf-8")
+    assert "[`find_laws`](../find_laws.md)" in (tmp_path / "reference/options/tol.md").read_text("utf-8")
 
     cells = json.loads((tmp_path / "nbs/search/00_overview.ipynb").read_text("utf-8"))["cells"]
     assert 'title: "How `find` works"' in "".join(cells[0]["source"])
     chapter = (tmp_path / "nbs/search/layers/06_proposals.ipynb").read_text("utf-8")
-    assert "def varimax" in chapter and "default_exp" not in chapter and "code-summary: Imports" in chapter
+    assert "def varimax" in chapter and "default_exp" not in chapter
+    assert chapter.count("code-summary: Imports") == 1 and chapter.count("fig-alt: ") == chapter.count(
+        '"image/png": "'
+    )
 
 
 def test_the_reference_holds_each_option_and_the_example():

@@ -12,6 +12,7 @@ format:
     html-math-method: mathml # browsers draw it themselves, offline too
     from: markdown+lists_without_preceding_blankline-citations-implicit_figures-subscript-superscript-smart
     toc: true
+    lightbox: true
     grid:
       sidebar-width: 270px
       body-width: 900px
@@ -33,25 +34,27 @@ website:
         contents:
           - { text: An expression study, href: nbs/experiments/leukaemia.ipynb }
           - { text: Single cells, href: nbs/experiments/single_cells.ipynb }
+          - nbs/guides/audit.ipynb
           - nbs/guides/tolerance.ipynb
           - { text: Spectra or motions, href: nbs/experiments/scene.ipynb }
           - nbs/guides/gaps.ipynb
       - section: Manual
         contents:
           - docs/patterns.md
+          - docs/laws.md
           - docs/tolerance.md
           - docs/groups_and_gaps.md
           - docs/results.md
           - docs/meaning.md
           - docs/files.md
+          - docs/differences.md
           - docs/glossary.md
       - section: The paper
+        contents: "nbs/0*.ipynb"
+      - section: The search, call by call
+        contents: "nbs/search/*.ipynb"
+      - section: The search's engines
         contents:
-          - auto: "nbs/0*.ipynb"
-          - docs/differences.md
-      - section: The search
-        contents:
-          - nbs/search/00_overview.ipynb
           - { section: Fitting, contents: "nbs/search/fitting/*.ipynb" }
           - { section: Seeds, contents: "nbs/search/seeds/*.ipynb" }
           - { section: Within a tolerance, contents: "nbs/search/within/*.ipynb" }
@@ -60,15 +63,12 @@ website:
           - { section: Laws, contents: "nbs/search/laws/*.ipynb" }
           - { section: Partitions, contents: "nbs/search/groups/*.ipynb" }
           - { section: Filling, contents: "nbs/search/filling/*.ipynb" }
-          - section: Entry points
-            contents:
-              - auto: "nbs/search/0[1-9]*.ipynb"
-              - auto: "nbs/search/1*.ipynb"
       - section: Experiments
         contents:
           - nbs/experiments/studies.ipynb
           - nbs/experiments/noisy_data.ipynb
           - nbs/experiments/replication.ipynb
+          - nbs/experiments/laws.ipynb
           - nbs/experiments/hidden_entries.ipynb
           - nbs/experiments/ratings.ipynb
           - nbs/experiments/hard_cases.ipynb
@@ -83,4 +83,5 @@ website:
         contents:
           - docs/api.md
           - CHANGELOG.md
-          - auto: "reference/*.md"
+          - { section: Functions and classes, contents: "reference/*.md" }
+          - { section: Options, contents: "reference/options/*.md" }

@@ -2,6 +2,9 @@
 
 import json
 import re
+import textwrap
+from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 Cell = dict[str, Any]
@@ -33,13 +36,35 @@ def markdown_page(text: str) -> str:
     return front_matter(title=head[1], description=head[2]) + "\n" + _for_quarto(text[head.end() :])
 
 
-def _fold_label(source: str) -> str | None:
+def _is_imports(cell: Cell) -> bool:
+    source = "".join(cell["source"])
+    return cell["cell_type"] == "code" and not _IMPORT.sub("", _DIRECTIVE.sub("", source)).strip()
+
+
+def _with_imports_joined(cells: list[Cell]) -> Iterator[Cell]:
+    "The package's imports and those of the examples share one fold."
+    for is_imports, run in groupby(cells, _is_imports):
+        if is_imports:
+            first, *rest = run
+            yield first | {"source": ["\n\n".join("".join(cell["source"]) for cell in (first, *rest))]}
+        else:
+            yield from run
+
+
+def _fold_label(cell: Cell) -> str | None:
     "What a cell that would crowd the story is folded under; None for a cell that is shown."
-    if not _IMPORT.sub("", _DIRECTIVE.sub("", source)).strip():
+    source = "".join(cell["source"])
+    if _is_imports(cell):
         return "Imports"
     if "code-fold: true" in source or (_DRAWS.search(source) and not _USES_THE_API.search(source)):
         return "Code for the figure"
     return None
+
+
+def _alt_text(prose: str) -> str:
+    "The paragraph that leads up to a figure says what it shows."
+    paragraph = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", prose.strip().split("\n\n")[-1])
+    return "Figure: " + textwrap.shorten(re.sub(r'[`*$\\#>|"]', "", paragraph), 300, placeholder=" …")
 
 
 def _without_html(output: dict[str, Any]) -> dict[str, Any]:
@@ -49,13 +74,15 @@ def _without_html(output: dict[str, Any]) -> dict[str, Any]:
     return output
 
 
-def _code_cell(cell: Cell) -> Cell | None:
+def _code_cell(cell: Cell, prose: str) -> Cell | None:
     source = "".join(cell["source"])
     if not (code := _DIRECTIVE.sub("", source).strip()):
         return None
     options = ["classes: exported"] if source.startswith("#| export") else []
-    if label := _fold_label(source):
+    if label := _fold_label(cell):
         options = ["code-fold: true", f"code-summary: {label}"]
+    if any("image/png" in output.get("data", {}) for output in cell["outputs"]):
+        options.append(f"fig-alt: {json.dumps(_alt_text(prose), ensure_ascii=False)}")
     header = "".join(f"#| {option}\n" for option in options)
     return cell | {
         "source": (header + code).splitlines(keepends=True),
@@ -72,10 +99,11 @@ def notebook_page(text: str) -> str:
         {"cell_type": "raw", "id": "title", "metadata": {}, "source": [header, "\n---"]},
         first | {"source": [opening]},
     ]
-    for cell in rest:
+    prose = "".join(first["source"])
+    for cell in _with_imports_joined(rest):
         if cell["cell_type"] == "markdown":
-            cells.append(cell | {"source": [_for_quarto("".join(cell["source"]))]})
-        elif shown := _code_cell(cell):
+            cells.append(cell | {"source": [_for_quarto(prose := "".join(cell["source"]))]})
+        elif shown := _code_cell(cell, prose):
             cells.append(shown)
     kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
     return json.dumps(notebook | {"cells": cells, "metadata": {"kernelspec": kernel}})

@@ -52,6 +52,29 @@ def reference_page(name: str, target: Any) -> str:
     return text + "\n"
 
 
-def with_links(manual_page: str, names: list[str]) -> str:
-    "Each of the `names` leads to its page, unless it is a link already."
-    return re.sub(rf"(?<!\[)`({'|'.join(names)})`", r"[`\1`](../reference/\1.md)", manual_page)
+_TITLES = {"tol": "tol: the tolerance"}
+
+
+def option_pages(targets: dict[str, Any]) -> dict[str, str]:
+    "A page for each documented parameter, with what it means to each of the `targets` that take it."
+    meanings: dict[str, dict[str, list[str]]] = {}
+    for name, target in targets.items():
+        for term, meaning in _ENTRY.findall(inspect.getdoc(target) or ""):
+            options = term.partition(" : ")[0].split(", ")
+            for option in inspect.signature(target).parameters.keys() & options:
+                meanings.setdefault(option, {}).setdefault(_definition(term, meaning), []).append(name)
+    pages = {option: front_matter(title=_TITLES.get(option, option)) for option in meanings}
+    for option, uses in meanings.items():
+        for entry, names in uses.items():
+            links = ", ".join(f"[`{name}`](../{name}.md)" for name in names)
+            pages[option] += f"\nIn {links}:\n{entry}"
+    return pages
+
+
+def with_links(manual_page: str, places: dict[str, str]) -> str:
+    "Each name in `places` leads there, as in `find` or `effort=2`; but not in code, a heading or a link."
+
+    def linked(match: re.Match[str]) -> str:
+        return f"[{match[0]}]({places[match[1]]})" if match[1] in places else match[0]
+
+    return re.sub(r"```[\s\S]*?```|^#.*|\[[^]]*\]\(|`(?:sl\.)?(\w*)[^`\n]*`", linked, manual_page, flags=re.M)

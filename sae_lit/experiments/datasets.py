@@ -156,9 +156,31 @@ _GROUPED = {
     ),
 }
 
-# %% ../../nbs/experiments/datasets.ipynb #c12cf8ef
+# %% ../../nbs/experiments/datasets.ipynb #d62e566b
 CHECKED = tuple(name for name, source in SOURCES.items() if source.sha256)  # the paper's
 SOURCES |= _GROUPED
+
+# %% ../../nbs/experiments/datasets.ipynb #538fa225
+_SEABORN = "mwaskom/seaborn-data/71e2436a092d714350de0fc409ca8a8714e7e78f/"
+_538 = "fivethirtyeight/data/fcf572c4fba05a42f1f34f415bd5e6dc389efd68/"
+_TABLES = {
+    "taxis": (_SEABORN + "taxis.csv", "08d6d71784dbaa2651fee37fc03389754194c05d72d2d19cbc2c799dea6ac09d"),
+    "iris": (_SEABORN + "iris.csv", "9cc1c345c71bcc9b486b74cbf6063fa66f4bb5e0f603a4b3c3471ec2e5e8e355"),
+    "diamonds": (_SEABORN + "diamonds.csv", "9574730b03aba241d899c4a97511c5061b19358fab89510774fb6c24168345c4"),
+    "mpg": (_SEABORN + "mpg.csv", "c14b8b855ea7ee86cb9736bf8caaf281c4685ca08826f3eb2acaccaaf40f0d5a"),
+    "calls": (
+        _538 + "sandy-311-calls/sandy-311-calls-by-day.csv",
+        "3b9c7812ab369b6d0a22de2dc66941f3195f156cdc8fdb4d046eab4499615e54",
+    ),
+    "polls": (
+        _538 + "presidential-candidate-favorables-2019/favorability_polls_rv_2019.csv",
+        "c61b64a09c0370f5e777b0eee06b1882f6caf59632615cbc0a528407f5e7aacf",
+    ),
+}
+SOURCES |= {
+    name: Source(f"https://raw.githubusercontent.com/{path}", sha256, _numbers)
+    for name, (path, sha256) in _TABLES.items()
+}
 _BUNDLED: dict[str, Callable[[], Array]] = {
     "digits": lambda: datasets.load_digits().data,
     "breast_cancer": lambda: datasets.load_breast_cancer().data,
@@ -171,7 +193,7 @@ BUNDLED = tuple(_BUNDLED)
 def data_folder() -> Path:
     return Path(os.environ.get("SAE_LIT_DATA") or pooch.os_cache("sae_lit")).expanduser()
 
-# %% ../../nbs/experiments/datasets.ipynb #dea3efc4
+# %% ../../nbs/experiments/datasets.ipynb #c4a96e20
 def _download(source: Source) -> Path:
     name = source.url.rpartition("/")[2]
     try:
@@ -194,7 +216,7 @@ def load_dataset(name: str, scaled: bool = True) -> Array:
     else:
         X = _BUNDLED[name]() if name in BUNDLED else SOURCES[name].read(_download(SOURCES[name]))
     X = np.array(X, float, order="C")
-    return (X - X.min()) / np.ptp(X) if scaled else X
+    return (X - np.nanmin(X)) / (np.nanmax(X) - np.nanmin(X)) if scaled else X
 
 # %% ../../nbs/experiments/datasets.ipynb #f9245d79
 def _groups_in(path: Path) -> Array:

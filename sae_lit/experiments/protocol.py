@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['EXPERIMENTS', 'run_experiment', 'stale', 'main']
 
-# %% ../../nbs/experiments/protocol.ipynb #5a8363bc
+# %% ../../nbs/experiments/protocol.ipynb #34775322
 import inspect
 import json
 import sys
@@ -23,6 +23,7 @@ from tqdm import tqdm
 from sae_lit.experiments import (
     designs,
     largest_designs,
+    law_designs,
     noisy_designs,
     real_designs,
     study_designs,
@@ -127,7 +128,7 @@ def run_experiment(
     record_stamp(folder, name, stamp)
     return table
 
-# %% ../../nbs/experiments/protocol.ipynb #66dd83fd
+# %% ../../nbs/experiments/protocol.ipynb #f51b6154
 EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
     **{
         name: getattr(designs, name)
@@ -141,6 +142,7 @@ EXPERIMENTS: dict[str, Callable[[], Iterable[Trial]]] = {
     **{name: getattr(noisy_designs, name) for name in ("smooth_noise", "among_others")},
     **{name: getattr(study_designs, name) for name in ("suite", "small_studies", "ablation", "replication")},
     **{name: getattr(union_designs, name) for name in ("unions", "own_ranks", "hidden_entries")},
+    "laws": law_designs.laws,
     **{name: getattr(largest_designs, name) for name in ("agreement", "confidence", "proof_reach")},
 }
 

@@ -23,7 +23,7 @@ from ..foundations.knowledge import as_knowledge, lined_up, lines_of_sets
 from ..foundations.results import Submatrix, blocks_of, check_source
 from ..search.effects import sample_axis
 
-# %% ../../nbs/interface/enrichment.ipynb #1359dc13
+# %% ../../nbs/interface/enrichment.ipynb #a3f68ab0
 class Trait(NamedTuple):
     annotation: Any
     value: Any  # the category or the set; None for a number
@@ -32,11 +32,16 @@ class Trait(NamedTuple):
     numbers: Array | None = None
 
 
+_NAMES = 0.8  # text with more distinct values than this share names its lines, as gene symbols do
 _MOST_CODES = 30  # more whole numbers than this are an age or a count, not batches
 
 
 def _traits(name: Any, column: pd.Series, notes: list[str]) -> list[Trait]:
     kind = pd.api.types.infer_dtype(column.dropna().astype(object))
+    if kind == "string":
+        column = column.where(column.astype(str).str.strip() != "")
+        if column.nunique() > max(_NAMES * column.count(), _MOST_CODES):
+            return []
     if kind == "decimal":
         column = column.astype(object).where(column.notna()).astype(float)
     if column.dtype.kind in "mM" or kind in ("date", "datetime", "time", "period"):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_equation']
 
-# %% ../../nbs/interface/equation_figure.ipynb #4072d844
+# %% ../../nbs/interface/equation_figure.ipynb #4eaa6ad0
 import textwrap
 from typing import Any
 
@@ -14,15 +14,16 @@ import numpy as np
 
 from ..foundations.compiling import Array
 from ..foundations.containers import open_matrix
-from ..foundations.equations import Equation
+from ..foundations.equations import Equation, equations_of
 from ..foundations.matrices import Matrix
-from ..foundations.results import Submatrix
+from ..foundations.results import Submatrix, check_source
 from ..foundations.short_lists import thinned
 from ..foundations.summaries import names
 from .assignment import window_at
+from .plots import check_block
 from .strips import short
 
-# %% ../../nbs/interface/equation_figure.ipynb #73dc5db3
+# %% ../../nbs/interface/equation_figure.ipynb #d20414c1
 _MOST_POINTS, _NAMED = 2000, 5
 
 
@@ -34,31 +35,45 @@ def _sides(matrix: Matrix, block: Submatrix, equation: Equation) -> tuple[Array,
     return cells[:, 0], (equation.constant - cells[:, 1:] @ others) / own
 
 
-def plot_equation(X: Any, block: Submatrix, equation: Equation, ax: Any = None) -> Any:
-    "The subject's values in the searched table `X`, against those that one of the block's equations gives."
-    matrix, ax = open_matrix(X), plt.subplots(figsize=(4.6, 3.6), layout="constrained")[1] if ax is None else ax
+def _name_points(ax: Any, matrix: Matrix, rows: Array, x: Array, y: Array) -> None:
+    "Each name lies away from the diagonal, and in turn above and below its point."
+    for turn, row in enumerate(rows[np.argsort(y[rows])]):
+        name = f"row {row}" if matrix.row_labels is None else short(matrix.row_labels[row])
+        across, side = (5, "left") if x[row] > y[row] else (-5, "right")
+        style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "parse_math": False}
+        ax.annotate(name, (x[row], y[row]), (across, 3 if turn % 2 else -8), **style)
+
+# %% ../../nbs/interface/equation_figure.ipynb #b16f6107
+def plot_equation(X: Any, block: Submatrix, ax: Any = None, equation: Equation | None = None) -> Any:
+    """The values in the searched table `X`, against those that the block's first equation, or another, gives.
+
+    Examples
+    --------
+    >>> X = np.outer([1, 2, 3, 4], [1, 5])
+    >>> sl.plot_equation(X, sl.find(X, tol=0.1)).get_title()
+    'column 1 = 5 × column 0'
+    """
+    check_block(block)
+    check_source([block], matrix := open_matrix(X))
+    if not (equation := equation or next(equations_of(block), None)):
+        raise ValueError("the block's rank leaves no equation among its columns")
+    ax = plt.subplots(figsize=(4.6, 3.6), layout="constrained")[1] if ax is None else ax
     found, fitted = _sides(matrix, block, equation)
     misses = np.abs(found - fitted) * abs(next(iter(equation.coefficients.values())))
     is_member = np.isin(np.arange(len(found)), block.rows) & (misses <= equation.tol)
     inside, breaking = np.flatnonzero(is_member), np.flatnonzero(~is_member & (misses > equation.tol))
-    ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
+    low, high = np.nanmin(found[block.rows]), np.nanmax(found[block.rows])
+    limits = low - (high - low) / 4, high + (high - low) / 4
+    found, fitted = found.clip(*limits), fitted.clip(*limits)
+    ax.plot(limits, limits, color="0.6", linewidth=0.8, zorder=0)
     for rows, marker, colour, title in (inside, ".", "#0173b2", "obey"), (breaking, "x", "#d55e00", "break it"):
         shown = thinned(rows, _MOST_POINTS)
         ax.plot(fitted[shown], found[shown], marker, color=colour, label=f"{len(rows):,} {title}")
     worst = breaking[np.argsort(-misses[breaking])[:_NAMED]]
-    for turn, row in enumerate(worst[np.argsort(found[worst])]):
-        name = f"row {row}" if matrix.row_labels is None else short(matrix.row_labels[row])
-        offset, side = [((5, -3), "left"), ((-5, 3), "right")][turn % 2]
-        style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "parse_math": False}
-        ax.annotate(name, (fitted[row], found[row]), offset, **style)
-    low, high = np.nanmin([found, fitted]), np.nanmax([found, fitted])
-    limits, subject = (
-        (low - (high - low) / 20, high + (high - low) / 8),
-        short(next(iter(equation.coefficients))),
-    )
-    ax.set(xlim=limits, ylim=limits)
+    _name_points(ax, matrix, worst, fitted, found)
+    subject = short(next(iter(equation.coefficients)))
     ax.set_xlabel(f"{subject} by the equation", parse_math=False)
     ax.set_ylabel(f"{subject} in the table", parse_math=False)
     ax.set_title(textwrap.shorten(str(equation), 50, placeholder=" …"), fontsize=10, parse_math=False)
-    ax.legend(loc="lower right", fontsize=9)
+    ax.legend(fontsize=9)
     return ax

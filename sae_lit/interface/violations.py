@@ -125,7 +125,7 @@ def _breaking_law(matrix: Matrix, block: Submatrix, cases: list[_Case], case: _C
     blamed = [_blame(cases, case, part, sound) for part in parts]
     return _Broken(rows, misses[rows], *map(np.concatenate, zip((rows[:0], [], []), *blamed)))
 
-# %% ../../nbs/interface/violations.ipynb #4c6838ad
+# %% ../../nbs/interface/violations.ipynb #bbacec2a
 _SUSPECTS = 4
 
 
@@ -149,6 +149,7 @@ def _breaking_block(matrix: Matrix, block: Submatrix, places: Array) -> _Broken:
         values.append(np.vecdot(weights, right.right[terms]))
     best, chances = np.argmax(cured, axis=0), np.any(cured, axis=0) / np.sum(cured, axis=0).clip(1)
     terms, right_values = suspects[best, everywhere], np.array(values)[best, everywhere]
+    right_values = simplest(right_values, block.max_error / 4)[0]
     misses = np.where(chances > 0, cells[everywhere, terms] - right_values, residuals[everywhere, suspects[0]])
     return _Broken(rows, misses, terms, right_values, chances)
 

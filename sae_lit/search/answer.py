@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['result_of', 'with_complements', 'merit_of', 'blocks_for']
 
-# %% ../../nbs/search/03_answer.ipynb #b1f03ca5
+# %% ../../nbs/search/03_answer.ipynb #e6a30e6c
 import math
 import sys
 from collections.abc import Callable, Sequence
@@ -35,7 +35,7 @@ from .tight.expansion import Tight
 from .tight.results import tight_scoring
 from .tight.tight_blocks import tight_blocks
 from .within.chance import Scored
-from .within.distinct import blocks_within, finished
+from .within.distinct import blocks_within
 from .within.own_units import Frame
 
 # %% ../../nbs/search/03_answer.ipynb #8e178ef9
@@ -121,7 +121,7 @@ def _what_stands_out(
 
     return with_complements(in_threads(finish, range(len(findings.found))))
 
-# %% ../../nbs/search/03_answer.ipynb #0389174a
+# %% ../../nbs/search/03_answer.ipynb #972f2e6d
 def _within_frame(
     frame: Frame, question: Question, runner: Runner, count: int, max_overlap: float, info: dict[str, Any]
 ) -> list[Submatrix]:
@@ -148,8 +148,13 @@ def _within_frame(
             found, verdict = next(supply, (None, {}))
         if found is None:
             break
-        blocks.append(finished(matrix, found, request.goal, **info, **verdict, kind="tight"))
-    return frame.restored([block for block in blocks if block])
+        blocks.append(
+            as_submatrix(
+                matrix, found.fit, found.wild, **info, **verdict, kind="tight", surprise=found.surprise
+            )
+        )
+    goal = request.goal  # cells with limits of their own face this check once they are in the user's units
+    return frame.restored([block for block in blocks if goal.scales or block.error(goal.norm) <= goal.tol])
 
 # %% ../../nbs/search/03_answer.ipynb #e48836e1
 def blocks_for(

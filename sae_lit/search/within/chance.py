@@ -36,28 +36,38 @@ def fit_chances(values: Array, reach: Array, others: Array) -> Array:
             chances[:, j] = np.maximum(high - low, rarest)
     return chances
 
-# %% ../../../nbs/search/within/02_chance.ipynb #68d030ab
-def _saved(matrix: Matrix, units: tuple[Array, Array], window: Array, reach: Array, fit: Fit) -> float:
+# %% ../../../nbs/search/within/02_chance.ipynb #ce34aea4
+def _explained(nats: Array, old: Array, free: int) -> float:
+    "Return the nats that a row's weights explain on average: its dearest cells, but for those that are old."
+    dearest = np.arange(nats.shape[1])[::-1] < free - old.sum(axis=1, keepdims=True)
+    return float(np.sum(np.sort(nats, axis=1) * dearest) / len(nats))
+
+
+def _saved(
+    matrix: Matrix, units: tuple[Array, Array], window: Array, reach: Array, old: Array, fit: Fit
+) -> float:
     "Return the nats by which the block is rarer than a shuffle of each column, less what its factors explain."
     i, j = (spaced(length, SCORED_SIDE) for length in fit.shape)
     drawn, own = spaced(matrix.shape[0], SHUFFLED_ROWS), units[0][fit.rows[i], None]
     others = matrix.take(drawn, fit.cols[j]) * units[0][drawn, None]
     cells, part = np.ix_(i, j), fit.part(i, j)
     chances = fit_chances(part.left @ part.right.T * own, reach[cells] * own, others)
-    nats = np.where(np.isnan(window[cells]), 0, -np.log(chances + TINY))
+    nats = np.where(np.isnan(window[cells]) | old[cells], 0, -np.log(chances + TINY))
     (a, b), (per_row, per_col) = fit.shape, fit.free
-    by_rows = a * np.sort(nats, axis=1)[:, -per_row:].sum(axis=1).mean()
-    by_cols = b * np.sort(nats, axis=0)[-per_col:].sum(axis=0).mean()
+    by_rows, by_cols = a * _explained(nats, old[cells], per_row), b * _explained(nats.T, old[cells].T, per_col)
     return (a * b + per_row * per_col) * nats.mean() - by_rows - by_cols
 
-# %% ../../../nbs/search/within/02_chance.ipynb #a11deaac
-def surprise(matrix: Matrix, window: Array, fit: Fit, goal: Goal) -> float:
-    "Return the evidence, in nats, that the entries `window` fit as they do by more than chance."
-    scales = goal.scales_on(fit)
+# %% ../../../nbs/search/within/02_chance.ipynb #b9922158
+def surprise(matrix: Matrix, window: Array, fit: Fit, goal: Goal, old: Array | None = None) -> float:
+    """Return the evidence, in nats, that the entries `window` fit as they do by more than chance.
+
+    The cells `old`, of earlier blocks, are no evidence, but they do pin down the weights of their lines.
+    """
+    scales, old = goal.scales_on(fit), np.zeros(fit.shape, bool) if old is None else old
     error = error_of(window, fit, "max", scales) + finest_tolerance(matrix.stats.scale)
     reach = np.broadcast_to(error if scales is None else error / scales, fit.shape) * LEEWAY
     units = goal.units or (np.ones(matrix.shape[0]), np.ones(matrix.shape[1]))
-    sides = (matrix, units, window, reach, fit), (matrix.T, units[::-1], window.T, reach.T, fit.T)
+    sides = (matrix, units, window, reach, old, fit), (matrix.T, units[::-1], window.T, reach.T, old.T, fit.T)
     enough = min(max(matrix.shape), SCORED_SIDE)
     saved = min(_saved(*side) for side in sides if side[0].shape[0] >= enough)
     return float(saved - naming_cost(matrix.shape, fit))

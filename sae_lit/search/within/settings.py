@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['SLACK', 'NEAR', 'SETBACK', 'TRADES', 'LEEWAY', 'EXPLAINED', 'SCORED_SIDE', 'SHUFFLED_ROWS', 'FIRST_PEAKS',
-           'CORE_EVIDENCE', 'CLEAR', 'TINY_TABLE', 'SMALL', 'LARGE', 'GUESSES', 'WEIGHT_STEPS', 'THIN', 'HOPE',
-           'TRIALS', 'GRID', 'WINDOW_CELLS', 'REFINEMENTS', 'REFINED_CELLS', 'WORK', 'PROOF_LIMITS', 'PROOF_DEPTH',
-           'CALL_WORK', 'QUICK_WORK', 'TURN_WORK', 'KEPT', 'FEW_VALUES', 'TESTED']
+           'CORE_EVIDENCE', 'CLEAR', 'TINY_TABLE', 'SMALL', 'LARGE', 'THIN_ROWS', 'THIN_DRAWS', 'THIN_WORK', 'GUESSES',
+           'WEIGHT_STEPS', 'THIN', 'HOPE', 'TRIALS', 'GRID', 'WINDOW_CELLS', 'REFINEMENTS', 'REFINED_CELLS', 'WORK',
+           'PROOF_LIMITS', 'PROOF_DEPTH', 'CALL_WORK', 'QUICK_WORK', 'TURN_WORK', 'KEPT', 'FEW_VALUES', 'TESTED']
 
-# %% ../../../nbs/search/within/00_settings.ipynb #31d3f2e5
+# %% ../../../nbs/search/within/00_settings.ipynb #571e1c1e
 # Growth
 SLACK = 0.93  # of the tolerance; a fit pulls in only the cells beyond it
 NEAR = 0.4  # the share of its cells in which a row may miss; a random row misses in most
@@ -26,6 +26,8 @@ FIRST_PEAKS = 8  # examined in the first round, at an effort of 1
 CORE_EVIDENCE = 10  # nats; cores of noise have less
 CLEAR = 100  # nats, beside which faint leads cannot matter
 TINY_TABLE, SMALL, LARGE = 2**10, 2**16, 2**20  # cells; a smaller matrix can afford more leads
+
+THIN_ROWS, THIN_DRAWS, THIN_WORK = 256, 16, 2**23  # for each set of k+1 columns; their product over all sets
 
 # Annealing and restarts
 GUESSES, WEIGHT_STEPS = 6, 10  # in the search for one line's weight

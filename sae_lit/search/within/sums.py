@@ -181,20 +181,28 @@ def _weighed(rest: Matrix, fit: Fit, goal: Goal) -> float:
     explained = _explained_part(rest, fit, goal.tol, goal.scales_on(fit))
     return surprise(rest, explained, fit, goal) * float(np.mean(explained == explained)) ** 2
 
-# %% ../../../nbs/search/within/11_sums.ipynb #eaab845c
+# %% ../../../nbs/search/within/11_sums.ipynb #a48e2ec1
+def _gain(rest: Matrix, fit: Fit, goal: Goal) -> float:
+    "The cells that `fit` explains beyond its free weights, discounted by the square of their share."
+    explained = _explained_part(rest, fit, goal.tol, goal.scales_on(fit))
+    weights = np.dot(fit.shape, fit.free) - math.prod(fit.free)
+    return float((np.sum(np.abs(explained) > 0) - weights) * np.mean(explained == explained) ** 2)
+
+
 def _next_pattern(rest: Matrix, request: Request, ranks: Sequence[int], runner: Runner) -> Pattern | None:
     "The best pattern in `rest` at any of `ranks`, extended. It stands out if any does."
-    goal, best, most = request.goal._replace(deadline=runner.deadline), None, -math.inf
-    for place, rank in enumerate(ranks):
+    goal, best, most = request.goal._replace(deadline=runner.deadline), None, (False, -math.inf)
+    for place, rank in enumerate(sorted(ranks)):
         with runner.step(place, len(ranks)):
             asked = request._replace(goal=goal, form=request.form._replace(rank=rank))
             found = follow_leads(rest, asked, runner)[0]
         core = max(found, key=lambda each: (each.surprise > STANDS_OUT, each.size), default=None)
         if core:
             wide = extend(rest, core.fit, goal.tol, runner.deadline, goal.scales)
-            score = _weighed(rest, wide, goal)
-            if best is None or score > most + abs(most) / 2:
-                best, most = Pattern(core.fit, wide, goal.tol, core.surprise), score
+            stands_out, gain = core.surprise > STANDS_OUT, _gain(rest, wide, goal)
+            if (stands_out, gain) > most:
+                best = Pattern(core.fit, wide, goal.tol, core.surprise)
+                most = stands_out, gain + abs(gain) / 10
     return best
 
 # %% ../../../nbs/search/within/11_sums.ipynb #90033c7d

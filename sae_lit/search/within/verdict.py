@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_clean', 'leaders_are_clean', 'search_once']
 
-# %% ../../../nbs/search/within/09_verdict.ipynb #1a450515
+# %% ../../../nbs/search/within/09_verdict.ipynb #0c307c9a
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -27,6 +27,7 @@ from .leads import follow_leads, gathered
 from .optimum import prove
 from .restarts import restart
 from .settings import KEPT, LEEWAY, PROOF_LIMITS, WORK
+from .thin import thin_candidates
 
 # %% ../../../nbs/search/within/09_verdict.ipynb #10bf147d
 def is_clean(matrix: Matrix, block: Scored, goal: Goal) -> bool:
@@ -90,12 +91,15 @@ def _bounded(
     larger, limit = runner.map(_prove, matrix, [task])[0] or ([], bound)
     return found + larger, min(bound, limit)
 
-# %% ../../../nbs/search/within/09_verdict.ipynb #ac4652b3
+# %% ../../../nbs/search/within/09_verdict.ipynb #33e019d8
 def search_once(
     matrix: Matrix, request: Request, runner: Runner, known: Sequence[Scored] = (), proof: bool = True
 ) -> tuple[list[Scored], dict[str, Any]]:
     "Vote, restart and prove. Returns the candidates, and what `info` may say of the largest."
     voted, miss_chance = follow_leads(matrix, request, runner, known)
+    voted += gathered(
+        runner, thin_candidates, matrix, [(request, max(_size(voted), 1))] * bool(matrix.stats.scale)
+    )
     clean = not runner.late and leaders_are_clean(matrix, voted, request.goal)
     found, bound = _bounded(matrix, voted, int(matrix.stats.row_counts.sum()), request, runner, proof / 10)
     if not clean and _size(found) < bound:
