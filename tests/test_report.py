@@ -24,10 +24,9 @@ KINDS = np.repeat(["a long name for the first kind", "second", "third", "rest"],
 
 def study():
     "Raw counts, in which the first two kinds share most of their genes."
-    rng, means = np.random.default_rng(0), np.full((400, 60), 40.0)
-    means[:80, :20] *= 30
-    means[:20, :10] *= 4
-    means[20:40, 10:20] *= 4
+    rng, means = np.random.default_rng(0), np.full((1000, 60), 40.0)
+    means[200:500, :20] *= np.resize([8, 1 / 8], (300, 1))
+    means[:40, :10] *= 4
     means[120:170, 20:34] *= 6
     return (
         pd.DataFrame(rng.poisson(means * rng.lognormal(0, 0.2, means.shape)))
@@ -41,12 +40,12 @@ def reports(tmp_path_factory):
     folder, counts = tmp_path_factory.mktemp("reports"), study()
     genes = {
         "Chr": "chr1",
-        "Start": 1000 * np.arange(400),
-        "End": 1000 * np.arange(400) + 500,
+        "Start": 1000 * np.arange(1000),
+        "End": 1000 * np.arange(1000) + 500,
         "Strand": "+",
         "Length": 501,
     }
-    genes["gene_name"] = [f"SYM{place}" if place % 2 or place > 170 else "" for place in range(400)]
+    genes["gene_name"] = [f"SYM{place}" if place % 2 or place > 170 else "" for place in range(1000)]
     pd.DataFrame(genes, counts.index).join(counts).to_csv(folder / "counts.txt", sep="\t", index_label="Geneid")
     pd.DataFrame({"kind": KINDS}, counts.columns).to_csv(folder / "samples.csv")
     invoices()[["net", "vat"]].eval("gross = 6 * vat").to_csv(folder / "invoices.csv")

@@ -6,7 +6,8 @@
 __all__ = ['STRIP_CELLS', 'Stored', 'Stats', 'Panel', 'strips', 'read_only', 'gather', 'stats_of', 'compress', 'join_panels',
            'Matrix', 'Dense', 'Transposed', 'shared_cells', 'Edited', 'Sparse', 'stacked', 'fingerprint']
 
-# %% ../../nbs/foundations/matrices.ipynb #992deeb2
+# %% ../../nbs/foundations/matrices.ipynb #10aca924
+import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -131,7 +132,10 @@ def join_panels(*parts: Panel) -> Panel:
     positions, values = (np.concatenate([part[field] for part in parts]) for field in (1, 2))
     return Panel(lengths.cumsum(), positions, values, parts[0].width)
 
-# %% ../../nbs/foundations/matrices.ipynb #df989e7d
+# %% ../../nbs/foundations/matrices.ipynb #3893f3b0
+_COPIED_CELLS = 2**21
+
+
 class Matrix(ABC):
     "A checked input matrix. NaN marks a missing entry."
 
@@ -184,7 +188,12 @@ class Matrix(ABC):
 
     def edited(self, rows: Array, cols: Array, values: Array) -> "Matrix":
         "This matrix with one block replaced. It keeps this one's statistics; the user's data are untouched."
-        return Edited(self, rows, cols, values)
+        edited = Edited(self, rows, cols, values)
+        if self.on_cluster or math.prod(self.shape) > _COPIED_CELLS:
+            return edited
+        copy = Dense(edited.take(*map(np.arange, self.shape)))  # a chain of edits would slow every read
+        copy.stats = self.stats
+        return copy
 
 # %% ../../nbs/foundations/matrices.ipynb #a6750106
 class Dense(Matrix):

@@ -43,7 +43,7 @@ def _name_points(ax: Any, matrix: Matrix, rows: Array, x: Array, y: Array) -> No
         style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "parse_math": False}
         ax.annotate(name, (x[row], y[row]), (across, 3 if turn % 2 else -8), **style)
 
-# %% ../../nbs/interface/equation_figure.ipynb #b16f6107
+# %% ../../nbs/interface/equation_figure.ipynb #be9d8ee5
 def plot_equation(X: Any, block: Submatrix, ax: Any = None, equation: Equation | None = None) -> Any:
     """The values in the searched table `X`, against those that the block's first equation, or another, gives.
 
@@ -70,6 +70,7 @@ def plot_equation(X: Any, block: Submatrix, ax: Any = None, equation: Equation |
         shown = thinned(rows, _MOST_POINTS)
         ax.plot(fitted[shown], found[shown], marker, color=colour, label=f"{len(rows):,} {title}")
     worst = breaking[np.argsort(-misses[breaking])[:_NAMED]]
+    worst = worst[np.abs(found - fitted)[worst] > (high - low) / 30]  # names on the diagonal would overprint
     _name_points(ax, matrix, worst, fitted, found)
     subject = short(next(iter(equation.coefficients)))
     ax.set_xlabel(f"{subject} by the equation", parse_math=False)

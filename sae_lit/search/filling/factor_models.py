@@ -41,14 +41,20 @@ def _sums(weights: Array, matrices: Array) -> Array:
     "For each row of `weights`, the sum of `matrices` with those weights."
     return (weights @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
 
-# %% ../../../nbs/search/filling/01_factor_models.ipynb #497cf3c4
+# %% ../../../nbs/search/filling/01_factor_models.ipynb #8cf692bd
+def _solved(matrices: Array, inverses: Array, sides: Array) -> Array:
+    "The solution of each system. A second step wins back the digits that the inverse loses."
+    first = inverses @ sides[:, :, None]
+    return (first + inverses @ (sides[:, :, None] - matrices @ first))[:, :, 0]
+
+
 def scores_of(values: Array, seen: Array, factors: Factors) -> Scores:
     "The posterior scores of each row, given `factors`. `seen` is 1 for an observed cell, and gaps hold 0."
     loadings, moments, noise = factors
     grams, pulls = _sums(seen / noise, moments), values / noise @ loadings
     precisions = grams[:, 1:, 1:] + np.eye(loadings.shape[1] - 1)
     covariances, centred = np.linalg.inv(precisions), pulls[:, 1:] - grams[:, 1:, 0]
-    means = np.linalg.solve(precisions, centred[:, :, None])[:, :, 0]
+    means = _solved(precisions, covariances, centred)
     distances = (values**2 @ (1 / noise) - 2 * pulls[:, 0] + grams[:, 0, 0] - np.vecdot(means, centred)).clip(0)
     counts = TAIL_FREEDOM + seen.sum(axis=1)
     volumes = np.linalg.slogdet(precisions).logabsdet + seen @ np.log(noise)
@@ -73,7 +79,7 @@ def _standardising(total: Array, n_rows: float) -> Array:
     change[1:, 0], change[1:, 1:] = mean, np.linalg.cholesky(covariance + ROUNDING * np.eye(len(mean)))
     return change
 
-# %% ../../../nbs/search/filling/01_factor_models.ipynb #245f1519
+# %% ../../../nbs/search/filling/01_factor_models.ipynb #b80ebfa0
 def updated(values: Array, seen: Array, shares: Array, factors: Factors) -> Factors:
     "`factors` after one step for the rows and one for the columns. Each row counts by its `shares`."
     scores, (mean, precision), noise = scores_of(values, seen, factors), _prior(factors), factors.noise
@@ -83,8 +89,9 @@ def updated(values: Array, seen: Array, shares: Array, factors: Factors) -> Fact
     grams, pulls = _sums(seen.T, row_moments), values.T @ (scores.means * weights[:, None])
 
     precisions = grams / noise[:, None, None] + precision
-    loadings = np.linalg.solve(precisions, (pulls / noise[:, None] + precision @ mean)[:, :, None])[:, :, 0]
-    moments = _outer(loadings) + np.linalg.inv(precisions)
+    doubts = np.linalg.inv(precisions)
+    loadings = _solved(precisions, doubts, pulls / noise[:, None] + precision @ mean)
+    moments = _outer(loadings) + doubts
     squares = (weights @ values**2 - 2 * np.vecdot(loadings, pulls) + (grams * moments).sum(axis=(1, 2))).clip(
         0
     )

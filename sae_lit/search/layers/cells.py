@@ -80,12 +80,14 @@ def read_cells(matrix: Matrix, rows: Array, cols: Array) -> Cells:
         values, places, lengths = map(np.concatenate, zip(*strips))
     return Cells(values, np.repeat(np.arange(shape[0]), lengths), places.astype(np.intp), shape, zeros)
 
-# %% ../../../nbs/search/layers/02_cells.ipynb #3e282426
+# %% ../../../nbs/search/layers/02_cells.ipynb #5a860375
 def moments(cells: Cells) -> tuple[Array, Array]:
     "Return the mean and the standard deviation of each row's observed cells."
     seen, zeros = cells.values == cells.values, cells.unlisted_zeros()
     counts = (cells.row_sums(seen) + zeros).clip(1)
-    means = cells.row_sums(np.where(seen, cells.values, 0)) / counts
-    squares = cells.row_sums(np.where(seen, cells.values - means[cells.rows], 0) ** 2) + zeros * means**2
+    means = cells.row_sums(cells.values if seen.all() else np.where(seen, cells.values, 0)) / counts
+    distances = cells.values - means[cells.rows]
+    distances[~seen] = 0
+    squares = cells.row_sums(np.square(distances, out=distances)) + zeros * means**2
     spreads = np.sqrt(squares / counts)
     return means, np.where(spreads > 1e-12 * np.abs(means), spreads, 0)  # less is the rounding of a constant

@@ -35,7 +35,7 @@ def separations(groups: Array, samples: Array, known: Array | None = None) -> Ar
         total = total - np.sum(group_sums(groups, known) ** 2, axis=1, keepdims=True)
     return (explained / total.clip(ROUNDING)).clip(ROUNDING, 1 - ROUNDING)
 
-# %% ../../../nbs/search/layers/08_evidence.ipynb #6d450640
+# %% ../../../nbs/search/layers/08_evidence.ipynb #90ca66f8
 def waived(n_samples: int, sizes: Any, dimensions: int) -> Any:
     "The part of the correction for choosing a group that goes with the dimensions which covariates use up."
     return log_choose(n_samples, sizes) * (n_samples - dimensions) / (n_samples - 1)
@@ -43,11 +43,11 @@ def waived(n_samples: int, sizes: Any, dimensions: int) -> Any:
 
 def gap_nats(groups: Array, r_squared: Array, dimensions: int) -> Array:
     "The evidence in nats that a gap sets each group apart, from its `separations` in so many `dimensions`."
-    from scipy.special import betaincc
+    from scipy.special import betainc
 
     m, sizes, ranks = groups.shape[1], groups.sum(axis=1), np.arange(1, r_squared.shape[1] + 1)
     freedom = (dimensions - 1 - ranks) / 2
-    chances = betaincc(ranks / 2, freedom, r_squared)
+    chances = betainc(freedom, ranks / 2, 1 - r_squared)
     choices = log_choose(m, sizes) - waived(m, sizes, dimensions)
     far_tail = freedom * np.log1p(-r_squared)  # the leading term, for chances that are too small for a float
     log_chances = np.where(chances > TINY, np.log(chances.clip(TINY)), far_tail)

@@ -25,9 +25,10 @@ from sae_lit.search.layers.settings import (
     SPARE_VECTORS,
 )
 
-# %% ../../../nbs/search/layers/04_standardised.ipynb #31a19ec7
+# %% ../../../nbs/search/layers/04_standardised.ipynb #6e4178ca
 def _product(stored: Any, vectors: Array) -> Array:
     "Return `stored @ vectors`, for a dense or a sparse matrix."
+    vectors = vectors.astype(stored.dtype)
     if stored.size <= PART_ENTRIES or vectors.ndim == 1:
         return stored @ vectors
     if isinstance(stored, np.ndarray):
@@ -36,7 +37,7 @@ def _product(stored: Any, vectors: Array) -> Array:
     columns = slices(vectors.shape[1], PART_VECTORS)
     return np.hstack(in_threads(lambda part: stored @ vectors[:, part], columns))
 
-# %% ../../../nbs/search/layers/04_standardised.ipynb #9979f5d1
+# %% ../../../nbs/search/layers/04_standardised.ipynb #8c8b3dbf
 class Table(NamedTuple):
     "Stands for the matrix `stored + left @ right.T`, where `stored` may be sparse."
 
@@ -56,14 +57,14 @@ class Table(NamedTuple):
 
     def row_squares(self) -> Array:
         "Return the sum of squares of each row."
-        crossed = 2 * (self.stored @ self.right) + self.left @ (self.right.T @ self.right)
-        return (self.stored**2).sum(axis=1) + np.vecdot(crossed, self.left)
+        crossed = 2 * _product(self.stored, self.right) + self.left @ (self.right.T @ self.right)
+        return (self.stored**2).sum(axis=1, dtype=float) + np.vecdot(crossed, self.left)
 
     def scaled(self, factors: Array) -> "Table":
         "Return the table with each row multiplied by its factor."
         from scipy.sparse import diags_array
 
-        dense = isinstance(self.stored, np.ndarray)
+        dense, factors = isinstance(self.stored, np.ndarray), factors.astype(self.stored.dtype)
         stored = self.stored * factors[:, None] if dense else diags_array(factors) @ self.stored
         return Table(stored, self.left * factors[:, None], self.right)
 
@@ -129,13 +130,16 @@ def row_noise(table: Table, used: int = 0) -> Array:
     variances = errors / np.median(errors) * left_out / freedom
     return (freedom * variances + PRIOR_CELLS * np.median(variances)) / (freedom + PRIOR_CELLS)
 
-# %% ../../../nbs/search/layers/04_standardised.ipynb #9b202f45
+# %% ../../../nbs/search/layers/04_standardised.ipynb #4cdc7100
 def _z_scores(cells: Cells, means: Array, spreads: Array) -> Table:
     "Return the table of each row's clipped z-scores, with 0 for gaps and for constant rows."
     inverse = np.divide(1, spreads, out=np.zeros(len(spreads)), where=spreads > 0)
-    listed = np.nan_to_num((cells.values - means[cells.rows]) * inverse[cells.rows]).clip(-CLIP, CLIP)
+    listed = cells.values - means[cells.rows]
+    listed *= inverse[cells.rows]
+    listed.clip(-CLIP, CLIP, out=listed)[np.isnan(listed)] = 0
     unlisted = (-means * inverse).clip(-CLIP, CLIP) if cells.zeros else np.zeros(len(means))
-    return Table(cells.as_array(listed - unlisted[cells.rows]), unlisted[:, None], np.ones((cells.shape[1], 1)))
+    stored = cells.as_array(np.subtract(listed, unlisted[cells.rows], dtype=np.float32))  # halves each product
+    return Table(stored, unlisted[:, None], np.ones((cells.shape[1], 1)))
 
 # %% ../../../nbs/search/layers/04_standardised.ipynb #c855a6cb
 def _moderation(variances: Array, spreads: Array) -> Array:

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['spreads_of', 'Side', 'side_of', 'Gauge', 'gauge_of', 'quietness']
 
-# %% ../../../nbs/search/tight/01_misfits.ipynb #70aa6400
+# %% ../../../nbs/search/tight/01_misfits.ipynb #5c0b8ad6
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...foundations.compiling import Array
+from ...foundations.compiling import Array, kernel, summing_kernel
 from ...foundations.matrices import Matrix
 from ...foundations.short_lists import except_for, median, spaced, thinned
 from ..fitting.fits import Fit, finest_tolerance, residuals
@@ -19,21 +20,36 @@ from ..fitting.robust_fits import robust_rows
 from ..fitting.settings import MAD_TO_SD, WILD
 from .settings import EXACT, FEWEST_CELLS, JUDGING_LINES
 
-# %% ../../../nbs/search/tight/01_misfits.ipynb #c140acaa
+# %% ../../../nbs/search/tight/01_misfits.ipynb #5a048d73
 def _sorted(window: Array) -> tuple[Array, Array]:
     "Return each row's entries other than zero in rising order, followed by NaN; and their numbers."
-    ordered = np.sort(np.where(window == 0, np.nan, window))
+    ordered = np.array(window, order="C")
+    ordered[ordered == 0] = np.nan
+    ordered.sort()
     return ordered, np.count_nonzero(ordered == ordered, axis=1)
+
+
+@summing_kernel
+def _fill_spreads(ordered: Array, counts: Array, spreads: Array) -> None:
+    "Write each row's spread over the usual one in `spreads`, if its `counts` first entries show one."
+    for i in range(counts.size):
+        count, squares = counts[i], 0.0
+        if count >= FEWEST_CELLS:
+            middle, limit = (
+                ordered[i, count // 2],
+                WILD * (ordered[i, count - 1 - count // 6] - ordered[i, count // 6]) / 2,
+            )
+            for j in range(count):
+                distance = abs(ordered[i, j] - middle)
+                squares += (distance if distance < limit else limit) ** 2
+        if squares > 0:
+            spreads[i] = math.sqrt(squares / count)
 
 
 def spreads_of(window: Array, usual: Array | float) -> Array:
     "Return the spread of each row's entries other than zero, or `usual` if too few of them differ."
-    ordered, counts = _sorted(window)
-    rows, sixth = np.arange(len(window)), counts // 6
-    low, high = ordered[rows, sixth, None], ordered[rows, counts - 1 - sixth, None]
-    distances = np.minimum(np.abs(ordered - ordered[rows, counts // 2, None]), WILD * (high - low) / 2)
-    spreads = np.sqrt(np.nansum(distances**2, axis=1) / counts.clip(1))
-    return np.where((counts >= FEWEST_CELLS) & (spreads > 0), spreads, usual)
+    _fill_spreads(*_sorted(window), spreads := np.full(len(window), usual, float))
+    return spreads
 
 # %% ../../../nbs/search/tight/01_misfits.ipynb #d4e56ed2
 class Side(NamedTuple):
@@ -77,24 +93,48 @@ def side_of(matrix: Matrix) -> Side:
     units, spreads = zip(_sized_up(matrix, cols, by_col, usual), _sized_up(matrix.T, rows, by_row, 1.0))
     return Side(matrix, (rows, cols), units, spreads)
 
-# %% ../../../nbs/search/tight/01_misfits.ipynb #a421eff1
+# %% ../../../nbs/search/tight/01_misfits.ipynb #44e6215e
+@summing_kernel
+def _fill_errors(ordered: Array, free: int, errors: Array) -> None:
+    "`ordered` has each row's squared residuals in rising order, and then NaN for its gaps."
+    for i in range(errors.size):
+        count, total = 0, 0.0
+        for j in range(ordered.shape[1]):
+            count += ordered[i, j] == ordered[i, j]
+        tame = count - count // 7
+        for j in range(tame):
+            total += ordered[i, j]
+        limit, total = WILD**2 * total / (tame - free if tame > free else 1), 0.0
+        for j in range(count):
+            total += ordered[i, j] if ordered[i, j] < limit else limit
+        errors[i] = math.sqrt(total / (count - free if count > free else 1))
+
+
 def _errors(residual: Array, free: int) -> Array:
     "Return each row's typical error, with its largest few residuals cut down to where they become wild."
-    squares = np.sort(residual**2)
-    counts = np.count_nonzero(squares == squares, axis=1)
-    squares = np.nan_to_num(squares, copy=False)
-    tame = counts - counts // 7
-    limits = WILD**2 * squares.cumsum(axis=1)[np.arange(len(tame)), tame - 1] / (tame - free).clip(1)
-    return np.sqrt(np.minimum(squares, limits[:, None]).sum(axis=1) / (counts - free).clip(1))
+    (squares := np.square(residual, order="C")).sort()
+    _fill_errors(squares, free, errors := np.empty(len(squares)))
+    return errors
+
+# %% ../../../nbs/search/tight/01_misfits.ipynb #f8d5a0d9
+@kernel
+def _count_ties(strip: Array, width: int, ties: Array) -> None:
+    "Count, for each row, the pairs of equal entries of which one is among its first `width` and one is not."
+    for i in range(ties.size):
+        count = 0
+        for j in range(width):
+            for k in range(width, strip.shape[1]):
+                count += strip[i, j] == strip[i, np.uint64(k)]
+        ties[i] = count
 
 
-def _tie_chances(inside: Array, outside: Array) -> Array:
-    "Return, for each row, how often its values `inside` the block recur `outside` it."
-    elsewhere = (inside[:, :, None] == outside[:, None]).sum(axis=(1, 2))
-    repeats = (np.diff(np.sort(inside)) == 0).sum(axis=1)
-    return (elsewhere + repeats) / (inside == inside).sum(axis=1) / (1 + (outside == outside).sum(axis=1))
+def _tie_chances(strip: Array, width: int) -> Array:
+    "Return, for each row, how often its first `width` values, those inside the block, recur outside it."
+    _count_ties(np.ascontiguousarray(strip), width, elsewhere := np.empty(len(strip)))
+    repeats, seen = (np.diff(np.sort(strip[:, :width])) == 0).sum(axis=1), strip == strip
+    return (elsewhere + repeats) / seen[:, :width].sum(axis=1) / (1 + seen[:, width:].sum(axis=1))
 
-# %% ../../../nbs/search/tight/01_misfits.ipynb #6af782dc
+# %% ../../../nbs/search/tight/01_misfits.ipynb #3f3217b1
 class Gauge(NamedTuple):
     "All that it takes to measure a row against a block. A result saves one for each side."
 
@@ -107,7 +147,7 @@ class Gauge(NamedTuple):
     def read(self, matrix: Matrix, rows: Array) -> Array:
         "Return the entries of `rows` on the gauge's lines, which may repeat."
         lines, places = np.unique(self.lines, return_inverse=True)
-        return matrix.take(rows, lines)[:, places]
+        return matrix.take(rows, lines).take(places, axis=1)
 
     def measure(self, free: tuple[int, int], rule: LineRule, strip: Array) -> tuple[Array, Array]:
         "Return the misfit and the weights of each row of `strip`; an infinite misfit if it may not join."
@@ -115,12 +155,13 @@ class Gauge(NamedTuple):
         inside, right = np.ascontiguousarray(scaled[:, :width]), self.right / self.units[:width, None]
         spreads = spreads_of(scaled[:, width:], self.usual)
         left = robust_rows(inside, right, free[0], self.level * spreads)
-        fitted = left @ right.T
-        misfits = _errors(inside - fitted, free[0]) / np.maximum(spreads, fitted.std(axis=1))
+        fitted, centred = left @ right.T, right - right.mean(axis=0)
+        within = np.sqrt(np.abs(np.vecdot(left @ (centred.T @ centred), left)) / width)
+        misfits = _errors(inside - fitted, free[0]) / np.maximum(spreads, within)
         observed, nonzero = np.count_nonzero(inside == inside, 1), np.count_nonzero(np.abs(inside) > 0, 1)
         misfits[rule.standing(observed, nonzero, width, free) < 1] = np.inf
         close = misfits < 1 / 2
-        ties = _tie_chances(strip[close, :width], strip[close, width:])
+        ties = _tie_chances(strip[close], width)
         misfits[close] = np.hypot(misfits[close], ties + EXACT)
         return misfits, left
 
@@ -138,16 +179,19 @@ def gauge_of(side: Side, fit: Fit, level: float) -> Gauge:
         level,
     )
 
-# %% ../../../nbs/search/tight/01_misfits.ipynb #8e420137
+# %% ../../../nbs/search/tight/01_misfits.ipynb #fd490943
+def _medians(window: Array) -> Array:
+    "Return the median of each row's observed entries, or 0."
+    counts, ordered, rows = np.sum(window == window, axis=1), np.sort(window), np.arange(len(window))
+    return np.nan_to_num(ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
+
+
 def quietness(matrix: Matrix, fit: Fit, others: Array) -> float:
     "Return the median, over the rows of `fit`, of a row's error over its spread on the columns `others`."
     part = fit.part(*(spaced(length, JUDGING_LINES) for length in fit.shape))
     inside, outside = (matrix.take(part.rows, cols) for cols in (part.cols, except_for(others, fit.cols)))
     finest = finest_tolerance(matrix.stats.scale)
     errors = _errors(residuals(inside, part), fit.free[0]) - finest
-    inside = np.ma.masked_invalid(inside)
-    spreads = MAD_TO_SD * np.ma.median(
-        np.abs(inside - np.ma.median(inside, axis=1, keepdims=True)), axis=1
-    ).filled(0)
+    spreads = MAD_TO_SD * _medians(np.abs(inside - _medians(inside)[:, None]))
     spreads = spreads_of(outside, spreads) if outside.size else spreads
     return median(errors.clip(0) / (spreads + finest)) + EXACT
