@@ -6,7 +6,7 @@ import sys
 from multiprocessing import get_context
 from pathlib import Path
 
-from . import default_call, machine, other_tools, peers, reading, scale
+from . import calls, default_call, machine, other_tools, peers, reading, scale
 
 BENCHMARKS = {
     function.__name__: function
@@ -16,7 +16,8 @@ BENCHMARKS = {
         *(default_call.suite, default_call.long_table, default_call.nothing),
         *(default_call.cells, default_call.cells_on_threads),
         *(default_call.on_time, default_call.unpast),
-        *(other_tools.cnmf, other_tools.partition, other_tools.impute),
+        *(other_tools.cnmf, other_tools.partition, other_tools.impute, other_tools.markers),
+        *(calls.calls, calls.commands, calls.long_laws, calls.duplicates, calls.cluster),
         *(reading.csv, reading.refusals),
         *(machine.startup, machine.vectors),
     )

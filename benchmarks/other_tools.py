@@ -1,4 +1,4 @@
-"""Against the tools that people would otherwise use: cNMF, spectral clustering and IterativeImputer."""
+"""Against the tools that people would otherwise use: cNMF, spectral clustering, IterativeImputer, PyDESeq2."""
 
 import contextlib
 import io
@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import sae_lit as sl
 from sae_lit.experiments.datasets import Study, known_groups, load_dataset, motion_sequences, suite_studies
@@ -84,3 +85,26 @@ def impute() -> None:
                 timed(peer.fit_transform, X)[1] / timed(sl.impute, X, random_state=0, progress=False)[1]
             )
     print("{:.1f} times as fast on the median, from {:.1f} to {:.1f}".format(*np.quantile(gains, (0.5, 0, 1))))
+
+
+def _deseq(counts: Array, is_member: Array) -> Array:
+    "The log2 fold changes, after the tests that go with them."
+    samples = pd.DataFrame({"group": np.where(is_member, "in", "out")}).rename(str)
+    table, quiet = pd.DataFrame(counts.T, samples.index), {"n_cpus": 1, "quiet": True}
+    model = import_module("pydeseq2.dds").DeseqDataSet(counts=table, metadata=samples, design="~group", **quiet)
+    model.deseq2()
+    tests = import_module("pydeseq2.ds").DeseqStats(model, ["group", "in", "out"], **quiet)
+    tests.summary()
+    return tests.results_df.log2FoldChange.to_numpy()
+
+
+def markers() -> None:
+    if not find_spec("pydeseq2"):
+        return print("skipped: it needs pydeseq2")
+    warnings.simplefilter("ignore")  # theirs
+    X = suite_studies()["schurch"].X.round().astype(int)
+    block = sl.find(X, random_state=0, progress=False)
+    table, ours = timed(sl.markers, X, block)
+    changes, theirs = timed(_deseq, X, np.isin(np.arange(X.shape[1]), block.cols))
+    agreement = np.corrcoef(table.log2_fold_change, changes[table.position])[0, 1]
+    print(f"{theirs / ours:.0f} times as fast ({ours:.2f} s); fold changes correlate at {agreement:.3f}")

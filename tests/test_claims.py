@@ -121,6 +121,15 @@ def test_a_few_genes_with_many_reads_reverse_no_sign():
     assert ((planted.effect > 0) == (planted.position % 2 == 0)).all()
 
 
+@pytest.mark.parametrize("effect", [3, 4, 6])
+@pytest.mark.parametrize("n_samples", [8, 30])
+def test_a_very_strong_group_is_still_named(effect, n_samples):
+    rng = np.random.default_rng(effect)
+    X = rng.normal(20, 2, (300, 1)) + rng.normal(0, 0.5, (300, n_samples))
+    X[:40, :4] += effect
+    assert sl.find(X, random_state=0).cols.tolist() == [0, 1, 2, 3]
+
+
 @pytest.fixture(scope="module")
 def nested():
     X = np.random.default_rng(0).normal(size=(1500, 90))

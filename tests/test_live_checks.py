@@ -35,6 +35,7 @@ CHECKS = {
     "unions": ({}, "auto", 0, 2),
     "own_ranks": ({"rank": 2}, "right", 1, 1),
     "hidden_entries": ({"data": "iris"}, "ratio", 0.5, 1.1),
+    "laws": ({"method": "find_laws", "share": 0.4}, "found", 1, 1),
     "agreement": ({"dataset": "iris"}, "least at 1", 0.99, 1),
     "confidence": ({"input": "8×8, noise 1e-05"}, "confident", 0.8, 1),
     "proof_reach": ({"kind": "real", "shape": "14×8"}, "proved", 1, 1),

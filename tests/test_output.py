@@ -60,7 +60,7 @@ def test_only_a_report_is_replaced(name, run, tmp_path):
 def test_an_incomplete_report_is_replaced(run, tmp_path):
     assert run() == 0
     (tmp_path / "out/members.csv").unlink()
-    assert run() == 0 and len(contents(tmp_path / "out")) == 5
+    assert run() == 0 and len(contents(tmp_path / "out")) == 6
 
 
 def test_an_interrupted_report_leaves_the_old_one(run, tmp_path, monkeypatch):

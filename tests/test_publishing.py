@@ -169,11 +169,10 @@ def test_the_report_shows_the_figure_gaps_and_stability(tmp_path, capsys):
     assert {"effect", "probability"} <= set(pd.read_csv(tmp_path / "out/members.csv"))
 
 
-def test_the_headline_cautions_against_a_repeated_or_unstable_pattern():
+def test_the_headline_cautions_against_a_repeated_pattern():
     X = np.random.default_rng(0).normal(size=(300, 40))
     X[:30, :10] += 3
     [block] = sl.find_many(X, 1, effort=0.05, random_state=0)
-    assert list(_cautions([block, block], pd.DataFrame({"found": [1.0, 0.2]}))) == [
-        "Pattern 2 came back in only 20% of random subsets of the samples.",
+    assert list(_cautions([block, block])) == [
         "100% of the features of pattern 2 are also those of pattern 1.",
     ]

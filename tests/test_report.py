@@ -18,21 +18,18 @@ import sae_lit as sl
 from sae_lit.interface.command_line import main
 from sae_lit.interface.invoices import invoices
 from sae_lit.interface.strips import COLOURS
+from sae_lit.interface.wording import replication_of
 
 KINDS = np.repeat(["a long name for the first kind", "second", "third", "rest"], [10, 10, 14, 26])
 
 
 def study():
     "Raw counts, in which the first two kinds share most of their genes."
-    rng, means = np.random.default_rng(0), np.full((1000, 60), 40.0)
-    means[200:500, :20] *= np.resize([8, 1 / 8], (300, 1))
-    means[:40, :10] *= 4
-    means[120:170, 20:34] *= 6
-    return (
-        pd.DataFrame(rng.poisson(means * rng.lognormal(0, 0.2, means.shape)))
-        .add_prefix("s")
-        .add_prefix("ENSG", axis=0)
-    )
+    logs = np.random.default_rng(0).normal(size=(1000, 60))
+    logs[200:600, :20] += np.resize([5, -5], (400, 1))
+    logs[:40, :10] += 4
+    logs[120:170, 20:34] += 5
+    return pd.DataFrame((200 * 1.4**logs).round().astype(int)).add_prefix("s").add_prefix("ENSG", axis=0)
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +70,12 @@ def test_a_study_s_report_speaks_of_samples_and_symbols(reports):
     assert "kind: 14 third" in page and ">solid</mark>" in page and "SYM121" in page and "ENSG121" not in page
     assert "gene_name =" not in page and "Start (" not in page and "drop=" not in page
     assert not (reports / "study/cells.csv").exists()
+
+
+def test_the_verdict_follows_how_often_a_pattern_came_back():
+    verdicts = [replication_of(pd.Series({"found": share, "n_resamples": 10})) for share in (0.8, 0.5, 0.1)]
+    assert [verdict for verdict, _ in verdicts] == ["solid", "tentative", "did not replicate"]
+    assert "1 of 10" in verdicts[2][1]
 
 
 def test_a_table_s_report_has_the_relation_and_the_rows_that_break_it(reports):

@@ -82,7 +82,7 @@ def _code_cell(cell: Cell, prose: str) -> Cell | None:
     if label := _fold_label(cell):
         options = ["code-fold: true", f"code-summary: {label}"]
     if any("image/png" in output.get("data", {}) for output in cell["outputs"]):
-        options.append(f"fig-alt: {json.dumps(_alt_text(prose), ensure_ascii=False)}")
+        options += ["lightbox: true", f"fig-alt: {json.dumps(_alt_text(prose), ensure_ascii=False)}"]
     header = "".join(f"#| {option}\n" for option in options)
     return cell | {
         "source": (header + code).splitlines(keepends=True),

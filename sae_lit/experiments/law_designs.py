@@ -70,7 +70,7 @@ def _scores(method: str, X: Array, truth: list[Array]) -> dict[str, float]:
         "seconds": seconds,
     }
 
-# %% ../../nbs/experiments/law_designs.ipynb #9377e508
+# %% ../../nbs/experiments/law_designs.ipynb #5c22bce9
 def planted_law(terms: int, share: float, seed: int) -> tuple[Array, list[Array]]:
     rng = np.random.default_rng([terms, seed])
     X, law = rng.lognormal(3, 1, (2000, 12)).round(2), np.append([1] + [-1] * (terms - 1), [0] * (12 - terms))
@@ -85,16 +85,17 @@ _KNOWN = {
 }
 
 
+def _real_scores(method: str, name: str) -> dict[str, float]:
+    table = pd.read_csv(dataset_file(name)).select_dtypes("number").filter(regex="(?<!_id)$")
+    known = [dict.fromkeys(table, -1) | {"total": 1}] if name == "calls" else _KNOWN[name]
+    return _scores(
+        method, table.to_numpy(float), [np.array([law.get(each, 0) for each in table]) for law in known]
+    )
+
+
 def laws() -> Iterator[Trial]:
     for method, terms, share, run in product(METHODS, (3, 5), (1, 0.98, 0.7, 0.4, 0.15), range(5)):
         point = {"method": method, "data": f"{terms} terms", "share": share}
         yield Trial(point, run, partial(_scores, method, *planted_law(terms, share, run)))
-    for method, (name, known) in product(METHODS, _KNOWN.items()):
-        table = pd.read_csv(dataset_file(name)).select_dtypes("number").filter(regex="(?<!_id)$")
-        known = [dict.fromkeys(table, -1) | {"total": 1}] if name == "calls" else known
-        truth = [np.array([law.get(column, 0) for column in table]) for law in known]
-        yield Trial(
-            {"method": method, "data": name, "share": 0},
-            0,
-            partial(_scores, method, table.to_numpy(float), truth),
-        )
+    for method, name in product(METHODS, _KNOWN):
+        yield Trial({"method": method, "data": name, "share": 0}, 0, partial(_real_scores, method, name))

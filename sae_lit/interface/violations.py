@@ -153,7 +153,7 @@ def _breaking_block(matrix: Matrix, block: Submatrix, places: Array) -> _Broken:
     misses = np.where(chances > 0, cells[everywhere, terms] - right_values, residuals[everywhere, suspects[0]])
     return _Broken(rows, misses, terms, right_values, chances)
 
-# %% ../../nbs/interface/violations.ipynb #0845a832
+# %% ../../nbs/interface/violations.ipynb #48ff9224
 def _table(number: int, block: Submatrix, matrix: Matrix, broken: _Broken) -> pd.DataFrame:
     is_named = broken.chances >= _SURE
     columns = {
@@ -187,7 +187,7 @@ def violations(X: Any, result: Result) -> pd.DataFrame:
     >>> X = sl.LabelledMatrix(np.column_stack([net, net / 5, 1.2 * net]), None, ["net", "vat", "gross"])
     >>> laws = sl.find_laws(X)
     >>> X.values[3, 1] = 80
-    >>> sl.violations(X, laws)[["position", "column", "right_value"]].iloc[0].tolist()
+    >>> sl.violations(X, laws)[["position", "column", "right_value"]].values[0].tolist()
     [3, 'vat', 8.0]
     """
     blocks, notes = blocks_of(result), list[str]()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Finding', 'Findings', 'distinct_finding', 'standing_out']
 
-# %% ../../nbs/search/02_merging.ipynb #266b4255
+# %% ../../nbs/search/02_merging.ipynb #997d02ef
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ from ..foundations.running import Runner
 from ..foundations.short_lists import among, spaced
 from ..foundations.threads import until
 from .fitting.blocks import alike, hiding, within_overlap
-from .fitting.fits import Fit, finest_tolerance, residuals
+from .fitting.fits import Fit, finest_tolerance, fit_rows, residuals
 from .fitting.gaps import final_fit
 from .fitting.ranks import briefest_form
 from .fitting.settings import SAMPLED_LINES
@@ -30,7 +30,7 @@ from .layers.grouping import Grouping, grouping_of
 from .layers.layers import Layer, distinct_layer, fit_of_layer, layer_of, share_inside
 from .layers.markers import Study, read_study
 from .layers.reading import Reading
-from .layers.settings import CLEAR_GAP
+from .layers.settings import CLEAR_GAP, NEARLY_ALL
 from .question import Question
 from .tight.expansion import Tight
 from .tight.settings import LEAST_GAP
@@ -61,6 +61,19 @@ def _is_news(matrix: Matrix, block: Tight | Tied, reading: Reading) -> bool:
     part = fit.part(*(spaced(length, SAMPLED_LINES) for length in fit.shape))
     window = matrix.take(part.rows, part.cols)
     return not unit or LEAST_GAP**2 * np.nanmean(residuals(window, part) ** 2 / (unit + np.abs(window))) < unit
+
+# %% ../../nbs/search/02_merging.ipynb #ea3ff123
+def _is_a_step(matrix: Matrix, fit: Fit, grouping: Grouping) -> bool:
+    "Whether a block on nearly all samples is fitted about as well by two levels, in and out of some group."
+    side, fit = (matrix.T, fit.T) if grouping.reading.flipped else (matrix, fit)
+    if len(fit.cols) < NEARLY_ALL * side.shape[1]:
+        return False
+    part = fit.part(*(spaced(length, SAMPLED_LINES) for length in fit.shape))
+    window = side.take(part.rows, part.cols)
+    steps = (np.isin(part.cols, group.samples) for group in grouping.groups if not group.is_gradient)
+    levels = (np.column_stack([step, ~step]).astype(float) for step in steps)
+    errors = [np.nanstd(window - fit_rows(window, each, 2) @ each.T) for each in levels]
+    return min(errors, default=np.inf) < LEAST_GAP * np.nanstd(residuals(window, part))
 
 # %% ../../nbs/search/02_merging.ipynb #5214ef68
 def _beside(
@@ -163,7 +176,7 @@ def _merged(
     for block in waiting:
         yield from admit(block, overlaps[0])
 
-# %% ../../nbs/search/02_merging.ipynb #16a50a08
+# %% ../../nbs/search/02_merging.ipynb #ef52e818
 def _warn_of(absorbing: list[str]) -> None:
     "Name the covariates that took away the strongest pattern, if any did."
     if absorbing:
@@ -193,6 +206,7 @@ def standing_out(
     _warn_of(grouping.absorbing)
     quiet, miss_chance = tight_blocks(matrix, wanted, runner, count)
     tight: list[Tight | Tied] = [*tied_blocks(matrix, question.request(runner.deadline), runner, count), *quiet]
+    tight = [each for each in tight if not _is_a_step(matrix, each.fit, grouping)]
     tight = sorted((each for each in tight if _is_news(matrix, each, reading)), key=lambda each: -each.merit)
     grouping = _beside(matrix, tight, grouping, question, runner)
     study = read_study(matrix, reading) if grouping.groups else None
