@@ -14,7 +14,7 @@ from sae_lit.foundations.running import Runner
 from sae_lit.interface.command_line import main
 from sae_lit.search.fitting.fits import fresh_fit
 from sae_lit.search.layers.grouping import grouping_of
-from sae_lit.search.layers.reading import batches_of, readings_of
+from sae_lit.search.layers.reading import batches_of, readings_of, reference_of
 from sae_lit.search.merging import _beside
 from sae_lit.search.question import ask
 from sae_lit.search.within.ties import Tied
@@ -77,6 +77,16 @@ def test_neither_the_seed_nor_the_order_of_the_lines_matters():
     shuffled = sl.find_many(X[np.ix_(rows, cols)], "auto", effort=0.02, random_state=1)
     back = [(sorted(rows[block.rows]), sorted(cols[block.cols])) for block in shuffled]
     assert len(back) > 7 and back == places(sl.find_many(X, "auto", **QUICK))
+
+
+def test_size_factors_do_not_depend_on_the_order_of_the_genes():
+    rng = np.random.default_rng(0)
+    for level in 5, -1:  # with genes that are never zero, and without
+        X = rng.poisson(
+            rng.lognormal(level, 1, (5000, 1)).clip(max=np.exp(level + 1)) * rng.lognormal(0, 0.3, (5000, 30))
+        )
+        first, second = (reference_of(as_matrix(each))[1] for each in (X, rng.permutation(X)))
+        assert np.allclose(first, second, rtol=1e-9)
 
 
 @pytest.mark.parametrize("case", noisy.SMOOTH_NOISE)

@@ -83,7 +83,7 @@ def behave_as_counts(cells: Cells) -> bool:
     has_tails = np.sign(skews[varies]).sum() > 3 * math.sqrt(len(varies))
     return bool(is_overdispersed and has_tails and np.sign(skews[top]).sum() > -2 * math.sqrt(len(top)))
 
-# %% ../../../nbs/search/layers/03_reading.ipynb #beb48b46
+# %% ../../../nbs/search/layers/03_reading.ipynb #37206f12
 class Reference(NamedTuple):
     "Some features, and the count that each has in a sample of ordinary depth."
 
@@ -108,15 +108,24 @@ def _steady(counts: Array) -> Array:
     return np.sort(rank_order(excess, math.ceil(3 / 4 * len(counts))))
 
 
+def _loudness(counts: Array) -> Array:
+    "Return a number by which to sort each row. Sums of roots are seldom tied, as sums of counts are."
+    return np.sqrt(np.fmax(counts, 0)).sum(axis=1)
+
+
 def reference_of(side: Matrix) -> tuple[Reference, Array]:
     "Return the reference of a matrix of features by samples, and each sample's size factor; the median is 1."
     detected, samples = side.stats.row_counts, np.flatnonzero(side.stats.col_counts)
     everywhere = np.flatnonzero(detected == len(samples))
     by_median = len(everywhere) >= min(FEWEST_RATIOS, side.shape[0] / 2)
-    features = (
-        thinned(everywhere, SAMPLED_LINES) if by_median else np.sort(rank_order(-detected, SAMPLED_LINES))
-    )
-    counts = np.nan_to_num(side.take(features, thinned(samples, SAMPLED_LINES // 4)))
+    least = len(samples) if by_median else max(np.sort(detected)[-SAMPLED_LINES:][0], 1)
+    features, drawn = np.flatnonzero(detected >= least), samples
+    if len(samples) > SAMPLED_LINES // 4:
+        loudness = np.concatenate(side.T.map_strips(_loudness, samples, features))
+        drawn = np.sort(thinned(samples[np.argsort(loudness)], SAMPLED_LINES // 4))
+    counts = np.nan_to_num(side.take(features, drawn))
+    kept = np.sort(thinned(np.argsort(_loudness(counts * counts.sum(axis=0))), SAMPLED_LINES))
+    features, counts = features[kept], counts[kept]
     if by_median:
         reference = Reference(features, np.exp(np.log(np.abs(counts)).mean(axis=1)), True)
     else:

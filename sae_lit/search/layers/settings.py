@@ -4,12 +4,12 @@
 
 # %% auto #0
 __all__ = ['BACKGROUNDS', 'NEARLY_ALL', 'PREDICTED', 'MOST_CODES', 'SPARE_LINES', 'BATCH_ENTRIES', 'PART_ENTRIES', 'PART_VECTORS',
-           'FEWEST_RATIOS', 'CLIP', 'NOISE_RANK', 'PRIOR_CELLS', 'LEAST_NOISE', 'MOST_MODERATION', 'MOST_COMPONENTS',
-           'SPARE_VECTORS', 'RESOLUTIONS', 'MOST_LEAVES', 'MOST_SHARE', 'TRIMMED', 'SEPARATION_POWER',
-           'SEPARATING_RANK', 'LEAST_ENERGY', 'REACH', 'BULK_WIDTH', 'TREND_DEGREE', 'DOUBT', 'CLEAR_GAP',
-           'FALSE_DISCOVERIES', 'PROGRAM_SHARE', 'LEADING_MARKERS', 'MAJORITY', 'RULE_FEATURES', 'RIDGES']
+           'FEWEST_RATIOS', 'CLIP', 'NOISE_RANK', 'PRIOR_CELLS', 'EXACT_SIDE', 'LEAST_NOISE', 'MOST_MODERATION',
+           'MOST_COMPONENTS', 'SPARE_VECTORS', 'RESOLUTIONS', 'MOST_LEAVES', 'MOST_SHARE', 'TRIMMED',
+           'SEPARATION_POWER', 'SEPARATING_RANK', 'LEAST_ENERGY', 'REACH', 'BULK_WIDTH', 'TREND_DEGREE', 'DOUBT',
+           'CLEAR_GAP', 'FALSE_DISCOVERIES', 'PROGRAM_SHARE', 'LEADING_MARKERS', 'MAJORITY', 'RULE_FEATURES', 'RIDGES']
 
-# %% ../../../nbs/search/layers/00_settings.ipynb #22cd40ea
+# %% ../../../nbs/search/layers/00_settings.ipynb #798729c4
 BACKGROUNDS = ("both", "rows", "columns", "pooled")  # which lines have a level and a spread of their own
 NEARLY_ALL = 0.9  # allows for a doubtful line in ten
 
@@ -25,6 +25,7 @@ FEWEST_RATIOS = 100  # features that are never zero, for a median of ratios
 CLIP = 5.0  # z-scores; normal noise passes it less than once in a million cells
 NOISE_RANK = 20  # components that are not counted as noise
 PRIOR_CELLS = 4  # the weight of the typical noise in each line's own
+EXACT_SIDE = 200  # lines of the shorter side, up to which an SVD is exact
 LEAST_NOISE = 1e-5  # of the mean square; an exact matrix has none, and single precision shows no less
 MOST_MODERATION = 4.0  # keeps features in small units from being silenced
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Table', 'Svd', 'leading_svd', 'row_noise', 'Standardised', 'standardise']
 
-# %% ../../../nbs/search/layers/04_standardised.ipynb #df5d8332
+# %% ../../../nbs/search/layers/04_standardised.ipynb #76abd934
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..fitting.settings import TINY
 from .cells import Cells, moments
 from sae_lit.search.layers.settings import (
     CLIP,
+    EXACT_SIDE,
     LEAST_NOISE,
     MOST_MODERATION,
     NOISE_RANK,
@@ -103,18 +104,26 @@ class Svd(NamedTuple):
         "Return the `rank` strongest components."
         return Svd(self.left[:, :rank], self.strengths[:rank], self.right[:, :rank])
 
-# %% ../../../nbs/search/layers/04_standardised.ipynb #04df7535
-def leading_svd(table: Table, rank: int, passes: int) -> Svd:
-    "Return the `rank` strongest components of `table`, after `passes` of subspace iteration."
-    n, m = table.stored.shape
-    right = np.empty((m, min(rank + SPARE_VECTORS, n, m)))
+# %% ../../../nbs/search/layers/04_standardised.ipynb #2f624704
+def _iterated(table: Table, count: int, passes: int) -> Array:
+    "Return an orthonormal basis of nearly the `count` strongest directions among the rows of `table`."
+    right = np.empty((len(table.right), count))
     right[np.argsort(table.T.row_squares())] = np.random.default_rng(0).normal(size=right.shape)
     for _ in range(passes):
         right = np.linalg.qr(table.T.times(table.times(right))).Q
+    return right
+
+
+def leading_svd(table: Table, rank: int, passes: int) -> Svd:
+    "Return the `rank` strongest components of `table`: exactly, or after `passes` of subspace iteration."
+    n, m = table.stored.shape
+    if n < m and n <= EXACT_SIDE:
+        return leading_svd(table.T, rank, passes).T
+    right = np.eye(m) if m <= EXACT_SIDE else _iterated(table, min(rank + SPARE_VECTORS, n, m), passes)
     image = table.times(right)
     squares, turn = np.linalg.eigh(image.T @ image)
-    strengths, turn = np.sqrt(squares[::-1].clip(1e-12 * squares[-1] + 1e-30)), turn[:, ::-1]
-    return Svd(image @ turn / strengths, strengths, right @ turn).first(rank)
+    strengths, turn = np.sqrt(squares[::-1][:rank].clip(1e-12 * squares[-1] + 1e-30)), turn[:, ::-1][:, :rank]
+    return Svd(image @ turn / strengths, strengths, right @ turn)
 
 # %% ../../../nbs/search/layers/04_standardised.ipynb #d1c413f4
 def row_noise(table: Table, used: int = 0) -> Array:
